@@ -1,0 +1,48 @@
+"""Small grey-level filters that several methods share."""
+
+import numpy as np
+from scipy import ndimage
+
+from .parallel import by_slabs
+from .resample import resize
+
+_TRUNCATE = 3.0
+
+
+def smooth(array: np.ndarray, sigma: float | np.ndarray) -> np.ndarray:
+    """Gaussian smoothing in float32, with `sigma` in voxels, for all axes or for each."""
+    sigmas = np.broadcast_to(sigma, 3)
+    return by_slabs(
+        lambda slab: ndimage.gaussian_filter(
+            slab, sigmas, output=np.float32, mode="nearest", truncate=_TRUNCATE
+        ),
+        array.view(np.uint8) if array.dtype == bool else array,
+        halo=int(_TRUNCATE * sigmas[0] + 0.5),
+    )
+
+
+def local_mean(
+    array: np.ndarray, where: np.ndarray, sigma: float | np.ndarray, prior: float = 1e-4
+) -> np.ndarray:
+    """The Gaussian-weighted mean of the values in a mask, for a `sigma` of several voxels.
+
+    It falls to 0 where the mask's share of the neighbourhood is small beside `prior`. So wide a
+    mean has no fine detail, and is computed on a coarser grid.
+    """
+    factor = np.maximum(np.divide(sigma, 2), 1)
+    small = tuple(max(round(length), 1) for length in np.divide(array.shape, factor))
+    total, weight = (smooth(resize(part, small), sigma / factor) for part in (array * where, where))
+    return resize(total / (weight + prior), array.shape)
+
+
+def gradient_magnitude(array: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    """The steepness in grey levels per unit of `spacing`, by central differences."""
+
+    def steepness(slab: np.ndarray) -> np.ndarray:
+        squares = np.zeros(slab.shape, np.float32)
+        for axis, size in enumerate(spacing):
+            if slab.shape[axis] > 1:
+                squares += np.square(np.gradient(slab, float(size), axis=axis))
+        return np.sqrt(squares)
+
+    return by_slabs(steepness, array, halo=1)

@@ -1,0 +1,70 @@
+"""Files read and written by SimpleITK: the one place where its LPS geometry meets our RAS."""
+
+from pathlib import Path
+
+import numpy as np
+import SimpleITK as sitk
+
+from ..limits import check_size
+from ..volume import Volume
+from .stored import Stored
+
+FLIP_LPS_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
+
+_READERS = {
+    ".nrrd": "NrrdImageIO", ".nhdr": "NrrdImageIO", ".mha": "MetaImageIO", ".mhd": "MetaImageIO",
+    ".tif": "TIFFImageIO", ".tiff": "TIFFImageIO",
+}  # fmt: skip
+
+
+def open_header(path: Path, image_io: str = "") -> sitk.ImageFileReader:
+    """A reader that has read the header alone, and found the size within the limit."""
+    reader = sitk.ImageFileReader()
+    reader.SetImageIO(image_io or _READERS.get(path.suffix.lower(), ""))
+    reader.SetFileName(str(path))
+    reader.ReadImageInformation()
+    check_size((*reader.GetSize(), reader.GetNumberOfComponents()), str(path))
+    return reader
+
+
+def voxels_of(reader: sitk.ImageFileReader) -> np.ndarray:
+    """The voxels, indexed ``[frame, channel, k, j, i]``."""
+    image = reader.Execute()
+    i, j, k = (*image.GetSize(), 1, 1)[:3]
+    channels = image.GetNumberOfComponentsPerPixel()
+    return np.moveaxis(sitk.GetArrayFromImage(image).reshape(-1, k, j, i, channels), -1, 1)
+
+
+def geometry_of(header: sitk.ImageFileReader) -> np.ndarray:
+    """The voxel-to-RAS matrix of the first three axes."""
+    axes = header.GetDimension()
+    used = min(axes, 3)
+    steps = np.reshape(header.GetDirection(), (axes, axes)) * header.GetSpacing()
+    matrix = np.eye(4)
+    matrix[:used, :used] = steps[:used, :used]
+    matrix[:used, 3] = header.GetOrigin()[:used]
+    return FLIP_LPS_RAS @ matrix
+
+
+def metadata_of(header: sitk.ImageFileReader) -> dict[str, str]:
+    return {key: header.GetMetaData(key) for key in header.GetMetaDataKeys()}
+
+
+def read(path: Path) -> Stored:
+    reader = open_header(path)
+    return Stored(voxels_of(reader), geometry_of(reader), metadata=metadata_of(reader))
+
+
+def write(path: Path, volume: Volume, metadata: dict[str, str] | None = None) -> None:
+    matrix = FLIP_LPS_RAS @ volume.ijk_to_ras
+    spacing = volume.spacing[::-1]
+    image = sitk.GetImageFromArray(volume.array)
+    image.SetSpacing(spacing.tolist())
+    image.SetDirection((matrix[:3, :3] / spacing).ravel().tolist())
+    image.SetOrigin(matrix[:3, 3].tolist())
+    for key, value in (metadata or {}).items():
+        image.SetMetaData(key, value)
+    sitk.WriteImage(image, str(path), useCompression=True, compressionLevel=2)
+    # The writers do not all notice a full disk.
+    if not np.array_equal(voxels_of(open_header(path))[0, 0], volume.array, equal_nan=True):
+        raise OSError("the file did not read back as written")

@@ -1,0 +1,142 @@
+"""Reading any supported file or folder as one volume."""
+
+import os
+import zlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..labels import as_labels, count_labels, merge_layers
+from ..segments import Segment, Segmentation
+from ..volume import Volume
+from . import dicom, itk, mgh, nifti, seg_nrrd, slices
+from .stored import Stored
+
+_READERS: dict[str, Callable[[Path], Stored]] = {
+    **dict.fromkeys((".nii", ".nii.gz"), nifti.read),
+    **dict.fromkeys((".mgz", ".mgh"), mgh.read),
+    **dict.fromkeys((".nrrd", ".nhdr", ".mha", ".mhd"), itk.read),
+    **dict.fromkeys(slices.ENDINGS, slices.read_picture),
+}
+
+
+def read_volume(
+    path: str | os.PathLike[str],
+    *,
+    frame: int | None = None,
+    channel: int | None = None,
+    series: str | int | None = None,
+    spacing: Sequence[float] | None = None,
+) -> Volume:
+    """Read NRRD, NIfTI, MetaImage, MGZ, TIFF, a DICOM folder or a folder of numbered slices.
+
+    Args:
+        path: The file or folder.
+        frame: Which time point of a 4D image, from 0.
+        channel: Which channel of a colour or multi-channel image, from 0.
+        series: The number or UID of the series, where a DICOM folder has several.
+        spacing: Voxel size in millimetres along i, j, k (x, y, z), in place of the file's.
+    """
+    path = Path(path)
+    return _volume(
+        _read(path, None if series is None else str(series)), path, frame, channel, spacing
+    )
+
+
+def read_segmentation(path: str | os.PathLike[str]) -> Segmentation:
+    """Read a label map, with names, colours and terminology if it is a ``.seg.nrrd``."""
+    path = Path(path)
+    stored = _read(path, None)
+    try:
+        placed = seg_nrrd.segments_in(stored.metadata)
+        if placed:
+            layers = stored.array.reshape(-1, *stored.array.shape[2:])
+            array, segments = merge_layers(list(layers), placed, str(path))
+            return Segmentation(Volume(array, stored.ijk_to_ras), segments)
+    except (ValueError, IndexError):
+        raise InputError(f"The list of segments in {path} is damaged. Save it again.") from None
+    volume = _volume(stored, path, None, None, None)
+    labels = volume.with_array(as_labels(volume.array, str(path)))
+    return Segmentation(
+        labels, tuple(map(Segment.numbered, count_labels(labels.array))), volume.warnings
+    )
+
+
+def _read(path: Path, series: str | None) -> Stored:
+    try:
+        if path.is_dir():
+            return _read_folder(path, series)
+        if not path.exists():
+            raise InputError(f"{path} does not exist.")
+        for ending, reader in _READERS.items():
+            if path.name.lower().endswith(ending):
+                return reader(path)
+        if dicom.is_dicom(path):
+            return dicom.read([path], path, series)
+    except PermissionError as error:
+        raise InputError(f"{error.filename} cannot be read: permission denied.") from error
+    except (RuntimeError, OSError, EOFError, ValueError, OverflowError, zlib.error) as error:
+        detail = str(error).strip().splitlines()[-1:]
+        raise InputError(
+            f"{path} is truncated or damaged ({''.join(detail)}). Copy or export it again."
+        ) from error
+    raise InputError(
+        f"{path} is not in a known image format. Use NRRD, NIfTI, MetaImage, MGZ, TIFF, "
+        "a DICOM folder or a folder of numbered slices."
+    )
+
+
+def _read_folder(folder: Path, series: str | None) -> Stored:
+    def visible(pattern: str) -> list[Path]:
+        return sorted(p for p in folder.glob(pattern) if p.is_file() and not p.name.startswith("."))
+
+    beside = visible("*")
+    if files := [path for path in beside if path.name != "DICOMDIR" and dicom.is_dicom(path)]:
+        return dicom.read(files, folder, series)
+    if files := [path for path in beside if path.suffix.lower() in slices.ENDINGS]:
+        return slices.read(files, folder)
+    if files := [path for path in visible("**/*") if dicom.is_dicom(path)]:
+        return dicom.read(files, folder, series)
+    raise InputError(f"{folder} holds no DICOM files and no numbered slices. Name the image file.")
+
+
+def _volume(
+    stored: Stored,
+    path: Path,
+    frame: int | None,
+    channel: int | None,
+    spacing: Sequence[float] | None,
+) -> Volume:
+    channels = _pick(stored.array, frame, "frame", path)
+    if channel is None and _is_grey(channels):
+        channel = 0
+    array = np.ascontiguousarray(_pick(channels, channel, "channel", path))
+    matrix = stored.ijk_to_ras.copy()
+    warnings = []
+    if spacing is not None:
+        if len(spacing) != 3 or not all(0 < size < np.inf for size in spacing):
+            raise InputError(f"The spacing must be three sizes above 0, not {tuple(spacing)}.")
+        matrix[:3, :3] *= np.array(spacing) / np.linalg.norm(matrix[:3, :3], axis=0)
+    elif stored.unmeasured:
+        warnings.append(
+            f"{path.name} gives no voxel size along {', '.join(stored.unmeasured)}, so 1 mm is "
+            "assumed and volumes are not true. Give the size with --spacing."
+        )
+    return Volume(array, matrix, tuple(warnings))
+
+
+def _is_grey(channels: np.ndarray) -> bool:
+    """Equal red, green and blue, whatever the opacity."""
+    return len(channels) in (3, 4) and all(np.array_equal(channels[0], c) for c in channels[1:3])
+
+
+def _pick(array: np.ndarray, index: int | None, kind: str, path: Path) -> np.ndarray:
+    if (index is None and len(array) > 1) or not 0 <= (index or 0) < len(array):
+        what = {"frame": "a 4D image", "channel": "a colour or multi-channel image"}[kind]
+        problem = (
+            f"is {what} with {len(array)} {kind}s" if index is None else f"has no {kind} {index}"
+        )
+        raise InputError(f"{path} {problem}. Choose one with --{kind}, from 0 to {len(array) - 1}.")
+    return array[index or 0]

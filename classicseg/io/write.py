@@ -1,0 +1,82 @@
+"""Writing files whole or not at all."""
+
+import os
+import uuid
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import ClassicSegError, InputError
+from ..segments import Segmentation
+from ..volume import Volume
+from . import itk, mgh, nifti, seg_nrrd, tiff
+
+PathLike = str | os.PathLike[str]
+
+_WRITERS: dict[str, Callable[[Path, Volume], None]] = {
+    **dict.fromkeys((".seg.nrrd", ".nrrd", ".mha"), itk.write),
+    **dict.fromkeys((".nii.gz", ".nii"), nifti.write),
+    **dict.fromkeys((".mgz", ".mgh"), mgh.write),
+    **dict.fromkeys((".tif", ".tiff"), tiff.write),
+}
+
+
+def check_output(
+    path: PathLike, inputs: Iterable[PathLike] = (), endings: Iterable[str] = _WRITERS
+) -> str:
+    """Refuse, before any work is done, a path that cannot be written. Returns its ending."""
+    path = Path(path)
+    ending = next((ending for ending in endings if path.name.lower().endswith(ending)), None)
+    if path.is_dir():
+        raise InputError(f"The output {path} is a folder. Give a file name.")
+    if ending is None:
+        raise InputError(f"The output {path} must end in one of {', '.join(endings)}.")
+    if not path.parent.is_dir():
+        raise InputError(f"The output folder {path.parent} does not exist. Create it first.")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"The output folder {path.parent} is not writable.")
+    if path.exists() and any(Path(given).exists() and path.samefile(given) for given in inputs):
+        raise InputError(f"The output {path} is also an input. Choose another name.")
+    return ending
+
+
+@contextmanager
+def whole_file(path: PathLike, ending: str) -> Iterator[Path]:
+    """A hidden file to write, which takes the place of `path` only once it is complete."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".classicseg-{uuid.uuid4().hex[:12]}{ending}")
+    try:
+        yield draft
+        with draft.open("rb+") as file:
+            os.fsync(file.fileno())
+        draft.replace(target)
+    except (OSError, RuntimeError) as error:
+        reason = getattr(error, "strerror", None) or str(error).strip().splitlines()[-1]
+        raise ClassicSegError(
+            f"{path} could not be written ({reason}). Check the free space on the disk."
+        ) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_volume(volume: Volume, path: PathLike) -> None:
+    """Write NRRD, NIfTI, MetaImage, MGZ or TIFF, as the ending says."""
+    ending = check_output(path)
+    if volume.array.dtype.name in ("bool", "float16"):
+        volume = volume.with_array(
+            volume.array.astype(np.uint8 if volume.array.dtype == bool else np.float32)
+        )
+    with whole_file(path, ending) as draft:
+        _WRITERS[ending](draft, volume)
+
+
+def write_segmentation(segmentation: Segmentation, path: PathLike) -> None:
+    """Write the label map. A ``.seg.nrrd`` also keeps names, colours and terminology."""
+    ending = check_output(path)
+    if ending == ".seg.nrrd":
+        with whole_file(path, ending) as draft:
+            itk.write(draft, segmentation.labels, seg_nrrd.fields_of(segmentation))
+    else:
+        write_volume(segmentation.labels, path)

@@ -1,0 +1,77 @@
+"""Checking, counting and combining label maps."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .errors import InputError
+from .parallel import slabs
+from .resample import labels_on_grid
+from .segments import Segment
+from .volume import Volume
+
+_MOST_LABEL = np.iinfo(np.int32).max
+
+
+def as_labels(array: np.ndarray, what: str) -> np.ndarray:
+    """The array in the smallest type that holds it, if it is a label map. NaN is background."""
+    if array.dtype.kind == "f":
+        values = np.nan_to_num(array, nan=0.0, posinf=0.0, neginf=0.0)
+        array = np.rint(values)
+        if np.abs(values - array).max() > 1e-3:  # A stored scale factor can leave this much.
+            raise InputError(
+                f"{what} is not a label map: it has values that are not whole numbers."
+            )
+    low, high = int(array.min()), int(array.max())
+    if low < 0 or high > _MOST_LABEL:
+        raise InputError(f"{what} is not a label map: its values run from {low} to {high}.")
+    return array.astype(label_type(high), copy=False)
+
+
+def label_type(highest: int) -> type:
+    """The smallest type for these labels that Slicer and every format can hold."""
+    return np.uint8 if highest < 1 << 8 else np.uint16 if highest < 1 << 16 else np.int32
+
+
+def count_labels(array: np.ndarray) -> dict[int, int]:
+    """The number of voxels of each value above 0 that occurs, in ascending order of value."""
+    counts: dict[int, int] = {}
+    for slab in slabs(array.shape):
+        values, found = np.unique(array[slab][array[slab] > 0], return_counts=True)
+        for value, count in zip(values.tolist(), found.tolist(), strict=True):
+            counts[value] = counts.get(value, 0) + count
+    return dict(sorted(counts.items()))
+
+
+def merge_layers(
+    layers: Sequence[np.ndarray], placed: Iterable[tuple[int, Segment]], what: str
+) -> tuple[np.ndarray, tuple[Segment, ...]]:
+    """One label map from Slicer's layers. A value that is already taken gets the next free one."""
+    placed = list(placed)
+    free = max(segment.value for _, segment in placed) + 1
+    merged = np.zeros(layers[0].shape, label_type(free + len(placed)))
+    segments: dict[int, Segment] = {}
+    for layer, segment in placed:
+        inside = layers[layer] == segment.value
+        if under := int(merged[inside].max(initial=0)):
+            raise InputError(
+                f"In {what}, the segments {segments[under].name!r} and {segment.name!r} overlap, "
+                "and a voxel can have one label only. Remove the overlap in Segment Editor."
+            )
+        if segment.value in segments:
+            segment, free = replace(segment, value=free), free + 1
+        merged[inside] = segment.value
+        segments[segment.value] = segment
+    return merged, tuple(segments.values())
+
+
+def mask_on_grid(mask: Volume, grid: Volume) -> np.ndarray:
+    """Where a mask is above 0, at the voxels of `grid`."""
+    inside = mask.array > 0
+    if not inside.any():
+        raise InputError("The mask is empty. Draw the region first, or leave the mask out.")
+    inside = labels_on_grid(mask.with_array(inside.view(np.uint8)), grid).view(bool)
+    if not inside.any():
+        raise InputError("The mask does not overlap the image. Check that it belongs to this scan.")
+    return inside

@@ -1,0 +1,61 @@
+"""Spreading independent pieces of array work over threads."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+import numpy as np
+
+from .errors import InputError
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_SLAB_VOXELS = 1 << 19
+_MOST_THREADS = 8  # The work is bound by memory traffic beyond this.
+
+
+def thread_count() -> int:
+    """``CLASSICSEG_THREADS`` if it is set, else the cores that this process may use."""
+    setting = os.environ.get("CLASSICSEG_THREADS")
+    if setting:
+        if not setting.isdecimal() or int(setting) < 1:
+            raise InputError(f"CLASSICSEG_THREADS must be a whole number from 1, not {setting!r}.")
+        return int(setting)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_THREADS)
+
+
+def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """Like ``map``, on a thread pool. Leaving the loop early drops the work not yet begun."""
+    pool = ThreadPoolExecutor(thread_count())
+    try:
+        yield from pool.map(function, items)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def slabs(shape: tuple[int, ...], least: int = 1) -> list[slice]:
+    """Cut axis 0 into cache-sized runs. The cuts never depend on the number of threads."""
+    step = max(least, _SLAB_VOXELS // max(1, int(np.prod(shape[1:]))))
+    return [slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step)]
+
+
+def by_slabs(function: Callable[..., np.ndarray], *arrays: np.ndarray, halo: int = 0) -> np.ndarray:
+    """``function(*arrays)``, slab by slab, for a function that looks `halo` slices away at most."""
+    shape = arrays[0].shape
+
+    def run(slab: slice) -> np.ndarray:
+        first = max(slab.start - halo, 0)
+        outcome = function(*(array[first : slab.stop + halo] for array in arrays))
+        return outcome[slab.start - first : slab.stop - first]
+
+    pieces = slabs(shape, least=max(1, 8 * halo))
+    whole = None
+    for slab, outcome in zip(pieces, in_threads(run, pieces), strict=True):
+        if whole is None:
+            whole = np.empty((shape[0], *outcome.shape[1:]), outcome.dtype)
+        whole[slab] = outcome
+    assert whole is not None
+    return whole

@@ -1,0 +1,58 @@
+"""Moving voxels from one grid to another."""
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from .parallel import by_slabs
+from .volume import Volume
+
+
+def labels_on_grid(labels: Volume, grid: Volume) -> np.ndarray:
+    """The labels at the voxels of `grid`: nearest neighbour in world space, 0 outside."""
+    if labels.same_grid(grid):
+        return labels.array
+    matrix = np.linalg.inv(labels.index_to_ras) @ grid.index_to_ras
+    return ndimage.affine_transform(
+        labels.array, matrix, output_shape=grid.shape, order=0, mode="grid-constant"
+    )
+
+
+def resize(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The same field of view in another number of voxels, as float32.
+
+    Shrinking averages the voxels covered, and enlarging interpolates linearly.
+    """
+    result = np.asarray(array, np.float32)
+    # Shrink first and enlarge last, so that each pass handles as few voxels as it can.
+    for axis in sorted(range(3), key=lambda axis: shape[axis] / array.shape[axis]):
+        if shape[axis] != array.shape[axis]:
+            result = _along(result, axis, _weights(array.shape[axis], shape[axis]))
+    return result
+
+
+def _weights(old: int, new: int) -> sparse.csr_array:
+    step = old / new
+    apart = np.abs(((np.arange(new) + 0.5) * step - 0.5)[:, None] - np.arange(old))
+    weights = np.clip((max(step, 1) + 1) / 2 - apart, 0, 1)
+    return sparse.csr_array((weights / weights.sum(axis=1, keepdims=True)).astype(np.float32))
+
+
+def _along(array: np.ndarray, axis: int, weights: sparse.csr_array) -> np.ndarray:
+    def apply(part: np.ndarray) -> np.ndarray:
+        moved = np.moveaxis(part, axis, 0)
+        product = weights @ moved.reshape(moved.shape[0], -1)
+        return np.moveaxis(product.reshape(-1, *moved.shape[1:]), 0, axis)
+
+    return apply(array) if axis == 0 else by_slabs(apply, array)
+
+
+def resize_mask(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """`resize` for a mask. The level is just off one half, which rounding could tip either way."""
+    return mask if mask.shape == shape else resize(mask, shape) > 0.499
+
+
+def shape_at(
+    shape: tuple[int, ...], spacing: np.ndarray | float, voxel_size: float
+) -> tuple[int, ...]:
+    """How many cubic voxels of `voxel_size` cover the same field of view."""
+    return tuple(max(int(length + 0.51), 2) for length in np.multiply(shape, spacing) / voxel_size)

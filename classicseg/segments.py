@@ -1,0 +1,65 @@
+"""What a label value stands for, and what every method returns."""
+
+from __future__ import annotations
+
+import colorsys
+from dataclasses import dataclass
+from typing import Any
+
+from .volume import Volume
+
+_TISSUE = "SCT^85756007^Tissue"
+_STRUCTURE = "SCT^123037004^Anatomical Structure"
+
+
+def _term(category: str, kind: str) -> str:
+    """An entry of Slicer's default terminology, serialised as Slicer stores it."""
+    return (
+        f"Segmentation category and type - 3D Slicer General Anatomy list~{category}~{kind}~^^"
+        "~Anatomic codes - DICOM master list~^^~^^"
+    )
+
+
+@dataclass(frozen=True)
+class Segment:
+    """The name, colour (RGB, 0 to 1) and standard terminology of one label value."""
+
+    value: int
+    name: str
+    colour: tuple[float, float, float]
+    terminology: str = _term(_TISSUE, _TISSUE)
+
+    @classmethod
+    def numbered(cls, value: int, name: str | None = None) -> Segment:
+        """A segment with no anatomical meaning, in a colour far from its neighbours'."""
+        red, green, blue = colorsys.hsv_to_rgb((0.618034 * value) % 1, 0.6, 0.95)
+        return cls(value, name or f"Label {value}", (red, green, blue))
+
+
+def _anatomy(value: int, name: str, rgb: tuple[int, int, int], code: str) -> Segment:
+    return Segment(value, name, (rgb[0] / 255, rgb[1] / 255, rgb[2] / 255), _term(_STRUCTURE, code))
+
+
+BRAIN = _anatomy(1, "Brain", (241, 194, 125), "SCT^12738006^Brain")
+CSF = _anatomy(1, "CSF", (85, 188, 255), "SCT^280371009^Brain cerebrospinal fluid pathway")
+GREY_MATTER = _anatomy(2, "Grey matter", (128, 174, 128), "SCT^389081007^Gray Matter")
+WHITE_MATTER = _anatomy(3, "White matter", (250, 250, 210), "SCT^389080008^White Matter")
+
+
+@dataclass(frozen=True, eq=False)
+class Segmentation:
+    """A label map with the meaning of its values. Each method's result adds what it estimated.
+
+    Attributes:
+        labels: Whole numbers on the input's grid; 0 is outside every segment.
+        segments: One for each label value that the method can give.
+        warnings: Reasons to look at the result before trusting it.
+    """
+
+    labels: Volume
+    segments: tuple[Segment, ...]
+    warnings: tuple[str, ...] = ()
+
+    def estimates(self) -> dict[str, Any]:
+        """What was estimated on the way, as plain values that JSON can hold."""
+        return {}
