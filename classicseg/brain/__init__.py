@@ -1,0 +1,1 @@
+"""Brain extraction from T1 heads. `extract.py` runs the steps in order."""

@@ -1,0 +1,161 @@
+"""Brain extraction from a T1 head, after Mangin, Coulon and Frouin (1998)."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..filters import smooth
+from ..histogram import Histogram
+from ..labels import mask_on_grid
+from ..morphology import touches_border
+from ..progress import Progress, silent
+from ..resample import resize, resize_mask, shape_at
+from ..segments import BRAIN, Segmentation
+from ..volume import Volume, uncrop
+from .binarise import ising_binarise, thresholds
+from .checks import NOT_T1, check_volume, has_leaked
+from .envelope import envelope_of, without_cord
+from .flatten import FlatBrain, flatten
+from .openings import brain_seed, reconstruct, small_opening
+from .parameters import BrainParameters, HeadParameters
+from .peaks import Peaks
+from .prepare import Head, prepare_head
+from .refine import refine_tissue
+from .stripped import stripped_brain
+
+_RETRIES = 2
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BrainResult(Segmentation):
+    """Grey levels are the scan's own, after its shading is evened out.
+
+    Attributes:
+        peaks: Grey and white matter. None for a stripped brain that is not T1.
+        histogram: Of the brain and its rim. None likewise.
+        already_stripped: Whether the scan held nothing but the brain.
+        erosion: The radius in mm that cut the brain free; None if nothing had to be cut.
+    """
+
+    peaks: Peaks | None
+    histogram: Histogram | None
+    already_stripped: bool
+    erosion: float | None
+
+    def modes(self) -> dict[str, float]:
+        return (
+            {"Grey matter": self.peaks.grey, "White matter": self.peaks.white} if self.peaks else {}
+        )
+
+    def estimates(self) -> dict[str, Any]:
+        return {
+            "peaks": self.peaks and asdict(self.peaks),
+            "already_stripped": self.already_stripped,
+            "erosion_mm": self.erosion,
+        }
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """The brain cut from the head. Both masks are on the voxels of the `FlatBrain`."""
+
+    envelope: np.ndarray
+    tissue: np.ndarray
+    erosion: float
+    warnings: tuple[str, ...]
+
+
+def extract_brain(
+    volume: Volume,
+    parameters: BrainParameters | None = None,
+    *,
+    mask: Volume | None = None,
+    progress: Progress = silent,
+) -> BrainResult:
+    """Find the brain in a T1 head. A brain that is already stripped is kept whole.
+
+    The whole scan is analysed; `mask`, on any grid, only limits what is labelled.
+    """
+    parameters = parameters or BrainParameters()
+    progress(0, "Preparing the scan")
+    limit = None if mask is None else mask_on_grid(mask, volume)
+    head = prepare_head(volume)
+    stripped = stripped_brain(head)
+    progress(0.1, "Evening out the shading")
+    flat, cut = None, None
+    try:
+        flat = flatten(head, parameters, stripped)
+    except InputError:
+        # The outline of a stripped brain does not depend on its contrast.
+        if stripped is None or parameters.extent == "tissue":
+            raise
+    if stripped is not None and parameters.extent == "envelope":
+        brain = stripped
+    else:
+        assert flat is not None
+        cut = cut_brain(head, flat, parameters, progress)
+        brain = uncrop(
+            cut.envelope if parameters.extent == "envelope" else cut.tissue,
+            flat.box,
+            head.image.shape,
+        )
+    labels, warnings = stored_labels(head, brain.view(np.uint8), limit)
+    progress(1, "Done")
+    return BrainResult(
+        volume.with_array(labels),
+        (BRAIN,),
+        head.warnings + (flat.warnings + cut.warnings if flat and cut else ()) + warnings,
+        peaks=flat and flat.stored_peaks(),
+        histogram=flat and flat.stored_histogram(),
+        already_stripped=stripped is not None,
+        erosion=cut and cut.erosion,
+    )
+
+
+def cut_brain(head: Head, flat: FlatBrain, parameters: HeadParameters, progress: Progress) -> Cut:
+    """The paper's morphology, on a 1 mm grid whatever the scan's own."""
+    progress(0.4, "Binarising")
+    image = resize(flat.image, shape_at(flat.image.shape, head.spacing, 1))
+    core = resize_mask(flat.core, image.shape)
+    binary = ising_binarise(image, *thresholds(flat.peaks), doubt=0.1 * flat.peaks.grey)
+    opened = small_opening(binary)
+    for retry in range(_RETRIES + 1):
+        progress(0.5 + 0.03 * retry, "Cutting the brain from the scalp")
+        erosion = parameters.erosion + retry
+        tissue = reconstruct(brain_seed(opened, erosion, core), opened, erosion)
+        if not has_leaked(resize_mask(tissue, flat.region.shape), flat.region):
+            break
+    if not tissue.any():
+        raise InputError(f"Nothing is left after an erosion of {erosion:g} mm. {NOT_T1}")
+
+    image = smooth(image, 0.6)
+    if parameters.refine:
+        progress(0.6, "Refining the surface")
+        tissue = refine_tissue(image, tissue, core, flat.peaks.grey)
+    progress(0.8, "Filling the ventricles and sulci")
+    tissue = without_cord(tissue)
+    envelope = envelope_of(tissue, image, flat.peaks.grey)
+    warnings = check_volume(np.count_nonzero(envelope) / 1000)
+    if has_leaked(resize_mask(tissue, flat.region.shape), flat.region):
+        warnings += (
+            "The brain may still be joined to the scalp or neck. Look at the result, and try a larger erosion.",
+        )
+    envelope, tissue = (resize_mask(part, flat.image.shape) for part in (envelope, tissue))
+    return Cut(envelope, tissue, erosion, warnings)
+
+
+def stored_labels(
+    head: Head, labels: np.ndarray, limit: np.ndarray | None
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """Labels of the prepared head, back in the stored axis order and within the user's mask."""
+    labels = head.orientation.undo(labels if head.usable is None else labels * head.usable)
+    if limit is not None:
+        labels *= limit
+        if not labels.any():
+            raise InputError("The mask does not overlap the brain. Move it, or leave it out.")
+    cut_off = (
+        "The brain touches the edge of the image, so part of it may be missing from the volumes.",
+    )
+    return labels, cut_off if touches_border(labels > 0) else ()

@@ -1,0 +1,38 @@
+"""The two openings that cut the brain from the binarised head. Mangin et al., section 4.2.
+
+All on a 1 mm grid, so voxels are millimetres.
+"""
+
+import numpy as np
+
+from ..morphology import (
+    CHAMFER_STEP,
+    components,
+    erode,
+    geodesic_distance,
+    largest_component,
+    over_cube,
+)
+
+
+def small_opening(binary: np.ndarray) -> np.ndarray:
+    """Remove meninges and noise: whatever a 3x3x3 cube does not fit into."""
+    return over_cube(np.maximum, over_cube(np.minimum, binary))
+
+
+def brain_seed(opened: np.ndarray, erosion: float, core: np.ndarray) -> np.ndarray:
+    """What erosion leaves of the brain. With shoulders in view it need not be the largest piece."""
+    return largest_component(erode(opened, erosion), 26, counting=core)
+
+
+def reconstruct(seed: np.ndarray, opened: np.ndarray, erosion: float) -> np.ndarray:
+    """Grow the seed back, then cut off at their root the parts that go on too far to be gyri.
+
+    The paper's 4 and 8 mm are 1 and 5 mm beyond its 3 mm erosion, and move with the erosion.
+    """
+    root, tip = erosion + 1, erosion + 5
+    distance = geodesic_distance(seed, opened, tip)
+    branches, count = components(opened & (distance > root * CHAMFER_STEP), 26)
+    too_long = np.zeros(count + 1, bool)
+    too_long[branches[opened & (distance > tip * CHAMFER_STEP)]] = True
+    return opened & ~too_long[branches]

@@ -1,0 +1,42 @@
+"""The settings of brain extraction."""
+
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..parameters import Parameters, parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeadParameters(Parameters):
+    """How a T1 head is read. Brain extraction and tissue classes share these."""
+
+    grey_peak: float | None = parameter(
+        None, "Grey level of grey matter, in place of the peak found in the histogram", kind=float
+    )
+    white_peak: float | None = parameter(
+        None, "Grey level of white matter, in place of the peak found in the histogram", kind=float
+    )
+    correct_bias: bool = parameter(True, "Even out the scanner's shading first")
+    erosion: float = parameter(
+        3.0, "Radius of the erosion that cuts the brain from the scalp", low=1, high=8, unit="mm"
+    )
+    refine: bool = parameter(True, "Move the surface that the openings give onto the image's edges")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        grey, white = self.grey_peak, self.white_peak
+        if grey is not None and white is not None and grey >= white:
+            raise InputError(
+                f"grey_peak ({grey:g}) must be below white_peak ({white:g}) in a T1 scan."
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class BrainParameters(HeadParameters):
+    """Settings of `extract_brain`."""
+
+    extent: str = parameter(
+        "envelope",
+        "envelope fills the ventricles and sulci; tissue is grey and white matter alone",
+        choices=("envelope", "tissue"),
+    )

@@ -1,0 +1,109 @@
+"""Bringing any stored head to one form: standard axes, a black background and a human's size."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..filters import smooth
+from ..intensity import thinned, usable_voxels
+from ..morphology import over_cube
+from ..resample import resize, shape_at
+from ..volume import Orientation, Volume
+
+COARSE = 2.0
+"""Voxel size of the coarse grid, mm."""
+
+_FEWEST_SLICES = 8
+_HUMAN_VIEW = (100.0, 1000.0)  # mm: the longest side of any field of view that shows a human head
+_USUAL_VIEW = 220.0
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """A scan in the standard axis order, whose stored grey level is ``zero + unit * image``.
+
+    `coarse` is the same view in voxels of `COARSE` mm. `spacing` is in millimetres of a human head:
+    an animal's voxels count as larger than they are.
+    """
+
+    image: np.ndarray
+    coarse: np.ndarray
+    usable: np.ndarray | None
+    spacing: np.ndarray
+    orientation: Orientation
+    zero: float
+    unit: float
+    warnings: tuple[str, ...]
+
+
+def prepare_head(volume: Volume) -> Head:
+    if min(volume.shape) < _FEWEST_SLICES:
+        slices = "one slice" if min(volume.shape) == 1 else f"{min(volume.shape)} slices"
+        raise InputError(
+            f"The image has only {slices}, and a brain needs a 3D scan of at least "
+            f"{_FEWEST_SLICES}. The classes method works on single slices."
+        )
+    usable, warnings = usable_voxels(volume)
+    orientation = Orientation.of(volume)
+    stored = orientation.apply(volume.array)
+    usable = None if usable is None else orientation.apply(usable)
+    zero, unit = _range(thinned(stored if usable is None else stored[usable]).astype(float))
+    image = np.subtract(stored, zero, dtype=np.result_type(stored, np.float32), order="C")
+    image = (image / unit).astype(np.float32, copy=False)
+    if usable is not None:
+        image[~usable] = 0
+    # Nothing above this is brain, and a spike would otherwise light up its whole neighbourhood.
+    np.clip(image, 0, 2.5, out=image)
+    _check_not_noise(image)
+    _darken_noisy_background(image)
+
+    spacing = orientation.spacing(volume)
+    view = float((spacing * image.shape).max())
+    magnification = 1.0 if _HUMAN_VIEW[0] <= view <= _HUMAN_VIEW[1] else _USUAL_VIEW / view
+    if magnification != 1:
+        warnings += (
+            f"The field of view is {view:.3g} mm, not that of a human head, so the method's "
+            "lengths were scaled to it. If the scan is human, check its voxel size.",
+        )
+    spacing = spacing * magnification
+    coarse = resize(image, shape_at(image.shape, spacing, COARSE))
+    return Head(image, coarse, usable, spacing, orientation, zero, unit, warnings)
+
+
+def _range(values: np.ndarray) -> tuple[float, float]:
+    """The level of no signal, and the distance from there to bright tissue."""
+    zero = float(np.percentile(values, 0.1))
+    above = values[values > zero]
+    if above.size == 0:
+        raise InputError("The image is nearly constant, so there is no head in it.")
+    darkest, top = np.percentile(above, [0.1, 95])
+    # Padding far below the air, unlike the zeros round a stripped brain, is not the level of air.
+    if darkest - zero > top - darkest > 0 and np.median(above) - darkest < 0.4 * (top - darkest):
+        zero = float(darkest)
+    signal = values[values >= min(values.mean(), top)]
+    return zero, float(np.percentile(signal[signal > zero], 90)) - zero
+
+
+def _check_not_noise(image: np.ndarray) -> None:
+    blocks = resize(image, tuple(max(length // 4, 2) for length in image.shape))
+    if blocks.std() < 0.2 * thinned(image).std():
+        raise InputError(
+            "The image looks like pure noise: neighbouring voxels are unrelated. "
+            "Check that it is the magnitude image of a T1 scan."
+        )
+
+
+def _darken_noisy_background(image: np.ndarray) -> None:
+    """MP2RAGE divides two images, so air and bone are noise as bright as the brain. Blank them."""
+    faces = [np.take(image, end, axis) for axis in range(3) for end in (0, -1)]
+    steps = [float(np.median(np.abs(np.diff(face)))) for face in faces if np.median(face) > 0.2]
+    if len(steps) < 3 or np.median(steps) < 0.08:
+        return
+    # An edge is steep across itself; only noise is steep along every axis.
+    roughness = np.full(image.shape, np.inf, np.float32)
+    for axis in range(3):
+        step = np.abs(np.diff(image, axis=axis, append=np.take(image, [-2], axis)))
+        np.minimum(roughness, smooth(step, 1.0), out=roughness)
+    noisy = roughness > 0.55 * np.median(steps)
+    image[over_cube(np.add, noisy.view(np.uint8)) >= 9] = 0
