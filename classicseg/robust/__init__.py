@@ -1,0 +1,1 @@
+"""Robust classes of any stack. `classify.py` runs the steps in order."""

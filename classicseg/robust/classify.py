@@ -1,0 +1,208 @@
+"""Classes of any stack, after Garza-Jinich, Meer and Medina (1999)."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..histogram import Histogram, histogram_of
+from ..intensity import thinned, usable_voxels
+from ..labels import mask_on_grid
+from ..parallel import in_threads
+from ..progress import Progress, portion, silent
+from ..segments import Segment, Segmentation
+from ..volume import Orientation, Volume
+from .extraction import Candidate, extract_classes
+from .labelling import OUTSIDE, UNLABELLED, Labelling
+from .local_modes import censored, local_modes
+from .parameters import ClassParameters
+from .tracking import Track, follow_classes
+from .uneven import with_uneven_classes
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ClassResult(Segmentation):
+    """Classes are numbered from 1, dark to bright. "Unknown" comes last, if any voxel is.
+
+    Attributes:
+        axis: The stack axis: "i", "j" or "k".
+        levels: Each class's grey level in each slice, NaN where it has no voxel.
+        spreads: Its standard deviation, likewise.
+        histogram: Of the local modes.
+    """
+
+    axis: str
+    levels: np.ndarray
+    spreads: np.ndarray
+    histogram: Histogram
+
+    def modes(self) -> dict[str, float]:
+        return {
+            s.name: float(np.nanmedian(row))
+            for s, row in zip(self.segments, self.levels, strict=False)
+        }
+
+    def estimates(self) -> dict[str, Any]:
+        def plain(table: np.ndarray) -> list[list[float | None]]:
+            return [[None if np.isnan(x) else float(f"{x:.6g}") for x in row] for row in table]
+
+        return {
+            "class_count": len(self.levels),
+            "axis": self.axis,
+            "levels": plain(self.levels),
+            "spreads": plain(self.spreads),
+        }
+
+
+def find_classes(
+    volume: Volume,
+    parameters: ClassParameters | None = None,
+    *,
+    mask: Volume | None = None,
+    progress: Progress = silent,
+) -> ClassResult:
+    """Find how many classes of grey level a stack has, follow their drift, and label every voxel.
+
+    Voxels outside `mask`, which may be on any grid, are neither used nor labelled.
+    """
+    parameters = parameters or ClassParameters()
+    progress(0, "Reading grey levels")
+    usable, warnings = usable_voxels(volume, None if mask is None else mask_on_grid(mask, volume))
+    orientation = _stack_orientation(volume, parameters.axis)
+    stored = orientation.apply(volume.array)
+    usable = None if usable is None else orientation.apply(usable)
+    wanted = _wanted_slices(parameters, len(stored))
+    zero, unit = _range(stored, usable)
+
+    def slices(part: slice) -> np.ndarray:
+        planes = ((stored[part].astype(float) - zero) / unit).clip(-10, 10).astype(np.float32)
+        return planes if usable is None else np.where(usable[part], planes, np.float32(np.nan))
+
+    def estimate(centre: int) -> tuple[list[Candidate], np.ndarray, np.ndarray]:
+        # At either end of the stack, a lopsided triplet would lag behind the drift.
+        reach = min(1, centre, len(stored) - 1 - centre)
+        modes = local_modes(slices(slice(centre - reach, centre + reach + 1)), parameters.window)
+        levels, spreads = censored(modes)
+        return (
+            extract_classes(levels, spreads, parameters.leftover, parameters.least_contrast),
+            modes.centre,
+            np.sort(modes.level[~np.isnan(modes.level)]),
+        )
+
+    centres = wanted if parameters.triplet is None else [parameters.triplet]
+    triplets = []
+    for triplet in in_threads(estimate, centres):
+        triplets.append(triplet)
+        progress(0.4 * len(triplets) / len(centres), "Estimating classes")
+    candidates, centre_means, levels = zip(*triplets, strict=True)
+    tracks = _classes(list(candidates), levels, np.array(centre_means), parameters, len(wanted))
+
+    stack = np.full((len(wanted) + 2, *np.add(stored.shape[1:], 2)), np.nan, np.float32)
+    for place, index in enumerate(wanted, 1):
+        stack[place, 1:-1, 1:-1] = slices(slice(index, index + 1))[0]
+    found = Labelling(stack, tracks).run(parameters, portion(progress, 0.4, 0.95))
+    del stack
+
+    counts = np.array([np.bincount(plane.ravel(), minlength=256) for plane in found]).T
+    kept = [index for index in range(len(tracks)) if counts[index + 1].any()]
+    segments = [Segment.numbered(value, f"Class {value}") for value in range(1, len(kept) + 1)]
+    values = np.zeros(256, np.uint8)
+    values[np.array(kept, int) + 1] = range(1, len(kept) + 1)
+    if counts[UNLABELLED].any():
+        segments.append(Segment(len(kept) + 1, "Unknown", (0.5, 0.5, 0.5)))
+        values[UNLABELLED] = len(kept) + 1
+    labels = np.zeros(stored.shape, np.uint8)
+    for index, plane in zip(wanted, found, strict=True):
+        labels[index] = values[plane]
+    table = np.full((2, len(kept), len(stored)), np.nan)
+    for row, index in enumerate(kept):
+        rows = (
+            zero + unit * tracks[index].level,
+            unit * np.resize(tracks[index].spread, len(wanted)),
+        )
+        table[:, row, wanted] = np.where(counts[index + 1] > 0, rows, np.nan)
+    histogram = histogram_of(np.concatenate(levels), 0, 1)
+    progress(1, "Done")
+    return ClassResult(
+        volume.with_array(orientation.undo(labels)),
+        tuple(segments),
+        warnings + _doubts(len(kept), counts),
+        axis="kji"[orientation.axes[0]],
+        levels=table[0],
+        spreads=table[1],
+        histogram=Histogram(zero + unit * histogram.levels, histogram.counts),
+    )
+
+
+def _stack_orientation(volume: Volume, axis: str) -> Orientation:
+    """The stack axis first and as stored, so that slices keep their numbers; the rest standard."""
+    standard = Orientation.of(volume)
+    if axis != "auto":
+        first = "kji".index(axis)
+    elif min(volume.shape) == 1:
+        first = int(np.argmin(volume.shape))
+    else:
+        spacing = standard.spacing(volume)
+        first = standard.axes[int(np.argmax(spacing > spacing.max() / 1.2))]
+    axes = (first, *(old for old in standard.axes if old != first))
+    flipped = [new for new in (1, 2) if standard.axes.index(axes[new]) in standard.flipped]
+    return Orientation(axes, tuple(flipped))
+
+
+def _wanted_slices(parameters: ClassParameters, count: int) -> range:
+    for name in ("first_slice", "last_slice", "triplet"):
+        if (index := getattr(parameters, name)) is not None and index >= count:
+            raise InputError(f"{name} is {index}, but the stack has slices 0 to {count - 1}.")
+    last = count - 1 if parameters.last_slice is None else parameters.last_slice
+    return range(parameters.first_slice or 0, last + 1)
+
+
+def _range(stored: np.ndarray, usable: np.ndarray | None) -> tuple[float, float]:
+    values = stored if usable is None else stored[usable]
+    low, high = np.percentile(thinned(values).astype(float), [0.01, 99.99])
+    if low == high:
+        low, high = float(values.min()), float(values.max())
+    return float(low), float(high - low)
+
+
+def _classes(
+    candidates: list[list[Candidate]],
+    levels: tuple[np.ndarray, ...],
+    centres: np.ndarray,
+    parameters: ClassParameters,
+    slices: int,
+) -> list[Track]:
+    if not any(candidates):
+        raise InputError(
+            "No even region was found to estimate a class from. The image, mask or chosen slices "
+            "may be too small: a class needs about 9 x 9 voxels."
+        )
+    tracks = follow_classes(candidates, levels)
+    if parameters.uneven_classes:
+        tracks = with_uneven_classes(tracks, centres)
+    tracks.sort(key=lambda track: (track.open_side, track.typical_level))
+    widened = []
+    for track in tracks:
+        # The floor under the spread must not make a class reach past halfway to the next.
+        gaps = [np.abs(track.level - other.level) for other in tracks if other is not track]
+        spread = (
+            np.clip(np.min(gaps, axis=0) / 6, track.spread, track.width) if gaps else track.width
+        )
+        widened.append(
+            replace(track, level=np.resize(track.level, slices), width=np.resize(spread, slices))
+        )
+    return widened
+
+
+def _doubts(classes: int, counts: np.ndarray) -> tuple[str, ...]:
+    doubts = []
+    if classes < 2:
+        doubts.append("Only one class was found. The image may be noise, or its objects too small.")
+    unknown = counts[UNLABELLED].sum() / counts[:OUTSIDE].sum()
+    if unknown > 0.2:
+        doubts.append(
+            f"{unknown:.0%} of the voxels fit no class. The image may have shading within its "
+            "slices; a larger final_width lets the classes reach further."
+        )
+    return tuple(doubts)

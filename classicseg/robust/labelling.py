@@ -1,0 +1,220 @@
+"""Seed planting and region growing. Section 3.3 of the paper.
+
+The paper visits voxels one by one, so its result depends on their order. Here each round decides
+all voxels at once, from the labels of the round before.
+"""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+from ..morphology import over_cube
+from ..parallel import in_threads, slabs
+from ..progress import Progress
+from .parameters import ClassParameters
+from .tracking import Track
+
+UNLABELLED, _WAITING, OUTSIDE = 0, 254, 255
+_CHUNK = 1 << 16
+_POLISH_ROUNDS = 4
+_NEIGHBOUR_WEIGHT = 0.35  # Log odds for each neighbour: 26 outvote a level 4.3 spreads off.
+
+
+class Labelling:
+    """A stack and its labels so far: `UNLABELLED`, a class from 1, or `OUTSIDE`.
+
+    Args:
+        stack: float32 with a border of one voxel, NaN in the border and wherever no label is wanted.
+        tracks: The classes, from dark to bright, with one entry for each slice inside the border.
+    """
+
+    def __init__(self, stack: np.ndarray, tracks: list[Track]) -> None:
+        self.stack = stack
+        self.labels = np.multiply(np.isnan(stack), OUTSIDE, dtype=np.uint8)
+        self.open_sides = np.array([track.open_side for track in tracks])
+        self.levels, self.spreads = (
+            np.pad(np.array(rows, np.float32), ((0, 0), (1, 1)), "edge")
+            for rows in ([t.level for t in tracks], [t.width for t in tracks])
+        )
+        steps = np.array([step for step in product((-1, 0, 1), repeat=3) if any(step)])
+        self.offsets = steps @ [stack[0].size, stack.shape[2], 1]
+
+    def run(self, parameters: ClassParameters, progress: Progress) -> np.ndarray:
+        """Widen the classes by half a spread at a time, and return the labels inside the border."""
+        widths = [*np.arange(1, parameters.final_width, 0.5), parameters.final_width]
+        for done, width in enumerate(widths):
+
+            def report(done: int = done) -> None:
+                progress(done / (len(widths) + 1), "Labelling")
+
+            if (self.labels == UNLABELLED).any():
+                self.plant_seeds(width, parameters.seed_neighbours, report)
+                self.grow(width, parameters.grow_neighbours, report)
+        self.claim_flanks()
+        if parameters.polish:
+            self.polish(
+                parameters.final_width,
+                lambda: progress(len(widths) / (len(widths) + 1), "Polishing"),
+            )
+        return self.labels[1:-1, 1:-1, 1:-1]
+
+    def plant_seeds(self, width: float, needed: int, report: Callable[[], None]) -> None:
+        """Label the voxels that fit a class, as `needed` in 26 of their neighbours do."""
+
+        def plant(slab: slice) -> np.ndarray:
+            wide = slice(max(slab.start - 1, 0), slab.stop + 1)
+            before = self.labels[wide]
+            free = before == UNLABELLED
+            after, best = before.copy(), np.zeros(before.shape, np.uint8)
+            # At an edge or a mask there are fewer than 26 neighbours; ask for the same share.
+            present = over_cube(np.add, (before != OUTSIDE).view(np.uint8))
+            least = (1 + np.ceil(needed * np.maximum(np.arange(28) - 1, 0) / 26)).astype(np.uint8)[
+                present
+            ]
+            for index in range(len(self.levels)):
+                fits = self._distance(index, self.stack[wide], (wide, None, None)) <= width
+                if (fits & free).any():
+                    support = over_cube(np.add, (fits | (before == index + 1)).view(np.uint8))
+                    wins = fits & free & (support >= least) & (support > best)
+                    after[wins], best[wins] = index + 1, support[wins]
+            return after[slab.start - wide.start : slab.stop - wide.start]
+
+        self.labels = self._by_slab(plant, report)
+
+    def grow(self, width: float, needed: int, report: Callable[[], None]) -> None:
+        """Give fitting voxels the class of most of their neighbours, until nothing changes."""
+
+        def mark(slab: slice) -> np.ndarray:
+            labels = self.labels[slab].copy()
+            free = np.nonzero(labels == UNLABELLED)
+            fits = (self._distances(self.stack[slab][free], free[0] + slab.start) <= width).any(
+                axis=0
+            )
+            labels[tuple(index[fits] for index in free)] = _WAITING
+            return labels
+
+        def choose(voxels: np.ndarray) -> np.ndarray:
+            distances, votes = self._evidence(voxels)
+            allowed = (distances <= width) & (votes >= needed)
+            # A tie in votes goes to the smaller Mahalanobis distance.
+            scores = np.where(allowed, votes - distances / np.float32(width + 1), -1)
+            return np.where(allowed.any(axis=0), scores.argmax(axis=0) + 1, _WAITING).astype(
+                np.uint8
+            )
+
+        self.labels = self._by_slab(mark, report)
+        flat = self.labels.ravel()
+        voxels = np.flatnonzero(flat == _WAITING)
+        while len(voxels):
+            changed = self._update(voxels, choose, report)
+            if 26 * len(changed) > flat.size // 16:
+                voxels = np.flatnonzero(flat == _WAITING)
+            else:
+                beside = (changed[:, None] + self.offsets).ravel()
+                voxels = np.unique(beside[flat[beside] == _WAITING])
+            voxels = voxels[: len(voxels) * bool(len(changed))]
+        flat[flat == _WAITING] = UNLABELLED
+
+    def polish(self, width: float, report: Callable[[], None]) -> None:
+        """Reconsider the voxels that have unlike neighbours, among the classes of those neighbours.
+
+        Growing never takes a label back, so where two classes overlap, one creeps into the other
+        through its noisiest voxels. Here a voxel's level is weighed against its neighbours' votes.
+        An unlabelled voxel gets a class if it is a lone outlier in it, or a blend of two of them.
+        """
+
+        def unsettled(slab: slice) -> np.ndarray:
+            wide = slice(max(slab.start - 1, 0), slab.stop + 1)
+            labels = self.labels[wide]
+            highest = over_cube(np.maximum, labels * (labels != OUTSIDE))
+            mixed = (highest != over_cube(np.minimum, labels)) & (labels != OUTSIDE)
+            return mixed[slab.start - wide.start : slab.stop - wide.start]
+
+        def choose(voxels: np.ndarray) -> np.ndarray:
+            values, slices = self.stack.ravel()[voxels], voxels // self.stack[0].size
+            distances, votes = self._evidence(voxels)
+            offsets = values - self.levels[:, slices]
+            near = votes > 0
+            blend = (near & (offsets > 0)).any(axis=0) & (near & (offsets < 0)).any(axis=0)
+            costs = np.where(near, distances**2 / 2 - _NEIGHBOUR_WEIGHT * votes, np.inf)
+            # Far from every class, the likelihood says nothing; a blend goes to the nearer level.
+            stray = np.where(near, distances, np.inf).min(axis=0) > width
+            costs = np.where(stray & blend, np.where(near, np.abs(offsets), np.inf), costs)
+            present = (self.labels.ravel()[voxels + self.offsets[:, None]] != OUTSIDE).sum(axis=0)
+            lone = votes.sum(axis=0) >= np.maximum(0.75 * present, 1)
+            return np.where(
+                ~stray | blend | lone, costs.argmin(axis=0) + 1, self.labels.ravel()[voxels]
+            ).astype(np.uint8)
+
+        voxels = np.flatnonzero(self._by_slab(unsettled, report))
+        for _ in range(_POLISH_ROUNDS):
+            touched = np.zeros(self.labels.shape, bool)
+            touched.ravel()[self._update(voxels, choose, report)] = True
+            voxels = np.flatnonzero(over_cube(np.maximum, touched) & (self.labels != OUTSIDE))
+
+    def claim_flanks(self) -> None:
+        """Settle what lies between an uneven class and the next: it is blur or texture, not unknown."""
+        for index in np.flatnonzero(self.open_sides):
+            side = self.open_sides[index]
+            base = index - side
+            for plane, labels, levels in zip(self.stack, self.labels, self.levels.T, strict=True):
+                height = (plane - levels[base]) / (levels[index] - levels[base])
+                between = (labels == UNLABELLED) & (height > 0)
+                labels[between] = np.where(height[between] > 0.5, index, base) + 1
+                # A dim patch inside an object, such as a nucleolus, belongs to it; a void does not.
+                around, _ = ndimage.label(labels != index + 1)
+                labels[(around != around[0, 0]) & (labels == base + 1) & (height > 0.15)] = (
+                    index + 1
+                )
+
+    def _distance(self, index: int, values: np.ndarray, slices: object) -> np.ndarray:
+        """How many spreads the values lie from one class; 0 all along its open side."""
+        offsets = (values - self.levels[index][slices]) / self.spreads[index][slices]  # type: ignore[index]
+        side = int(self.open_sides[index])
+        return np.maximum(-side * offsets, 0) if side else np.abs(offsets)
+
+    def _distances(self, values: np.ndarray, slices: np.ndarray) -> np.ndarray:
+        return np.array(
+            [self._distance(index, values, slices) for index in range(len(self.levels))]
+        )
+
+    def _evidence(self, voxels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each class and voxel: the distance in spreads, and the neighbours of that class."""
+        around = self.labels.ravel()[voxels + self.offsets[:, None]]
+        votes = [
+            (around == label).sum(axis=0, dtype=np.uint8)
+            for label in range(1, len(self.levels) + 1)
+        ]
+        return self._distances(self.stack.ravel()[voxels], voxels // self.stack[0].size), np.array(
+            votes
+        )
+
+    def _update(
+        self,
+        voxels: np.ndarray,
+        choose: Callable[[np.ndarray], np.ndarray],
+        report: Callable[[], None],
+    ) -> np.ndarray:
+        """Relabel the voxels all at once, and return those that changed."""
+        chosen = np.empty(len(voxels), np.uint8)
+        starts = range(0, len(voxels), _CHUNK)
+        for start, labels in zip(
+            starts, in_threads(lambda s: choose(voxels[s : s + _CHUNK]), starts), strict=True
+        ):
+            chosen[start : start + _CHUNK] = labels
+            report()
+        changed = chosen != self.labels.ravel()[voxels]
+        self.labels.ravel()[voxels] = chosen
+        return voxels[changed]
+
+    def _by_slab(
+        self, work: Callable[[slice], np.ndarray], report: Callable[[], None]
+    ) -> np.ndarray:
+        result = np.empty_like(self.labels)
+        pieces = slabs(self.labels.shape, least=8)
+        for slab, part in zip(pieces, in_threads(work, pieces), strict=True):
+            result[slab] = part
+            report()
+        return result

@@ -1,0 +1,59 @@
+"""The settings of the robust classes."""
+
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..parameters import Parameters, parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassParameters(Parameters):
+    """Settings of `find_classes`. Slices count from 0 along the stack axis.
+
+    The paper's symbols: `leftover` is c, `final_width` a*, `seed_neighbours` N and
+    `grow_neighbours` M.
+    """
+
+    axis: str = parameter(
+        "auto",
+        "Voxel axis along which grey levels drift; auto is that of the thickest voxels, "
+        "or else the one nearest to head-foot",
+        choices=("auto", "i", "j", "k"),
+    )
+    first_slice: int | None = parameter(None, "First slice to label", kind=int, low=0)
+    last_slice: int | None = parameter(None, "Last slice to label", kind=int, low=0)
+    triplet: int | None = parameter(
+        None, "Estimate the classes only on this slice and its two neighbours", kind=int, low=0
+    )
+    window: int = parameter(9, "Width of the data window", choices=(5, 7, 9, 11), unit="voxels")
+    leftover: float = parameter(
+        0.001,
+        "Share of a slice that may stay without a class; more gives fewer classes",
+        low=0,
+        high=0.5,
+    )
+    least_contrast: float = parameter(
+        0.03,
+        "Levels closer than this share of the stack's range are one class",
+        low=0.001,
+        high=0.5,
+    )
+    uneven_classes: bool = parameter(
+        True, "Give a class to spots and textured objects, such as nuclei, that have no even inside"
+    )
+    final_width: float = parameter(
+        3.0, "How far from its level a class may reach", low=1, high=10, unit="standard deviations"
+    )
+    seed_neighbours: int = parameter(
+        15, "Of 26 neighbours, how many must fit a class to plant a seed", low=0, high=26
+    )
+    grow_neighbours: int = parameter(
+        1, "Of 26 neighbours, how many must have a class for it to grow", low=0, high=26
+    )
+    polish: bool = parameter(True, "Settle stray and boundary voxels by their neighbours")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        first, last = self.first_slice, self.last_slice
+        if first is not None and last is not None and first > last:
+            raise InputError(f"first_slice ({first}) must not come after last_slice ({last}).")

@@ -1,0 +1,1 @@
+"""CSF, grey and white matter, built on brain extraction and the robust estimators."""
