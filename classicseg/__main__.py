@@ -1,0 +1,5 @@
+"""``python -m classicseg``."""
+
+from .cli import main
+
+raise SystemExit(main())

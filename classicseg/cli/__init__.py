@@ -1,0 +1,45 @@
+"""The ``classicseg`` command."""
+
+import argparse
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+
+import SimpleITK as sitk
+
+from .. import __version__
+from ..errors import ClassicSegError, InputError
+from . import measure, robust
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command. Returns 0 when done, 2 for unusable input or arguments, and 1 otherwise."""
+    parser = argparse.ArgumentParser(
+        prog="classicseg", description="Segment MR and microscopy volumes in seconds."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for family in (robust, measure):
+        family.add_commands(commands)
+    options = parser.parse_args(arguments)
+
+    sitk.ProcessObject.SetGlobalWarningDisplay(False)
+    if hasattr(sys.stdout, "reconfigure"):  # A name in another script must not stop the table.
+        sys.stdout.reconfigure(errors="backslashreplace")
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # Tidy up as for Ctrl-C.
+    try:
+        options.run(options)
+    except ClassicSegError as error:
+        return _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        return _fail("There is not enough memory for this image. Crop it or resample it.", 2)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", 1)
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    print(f"classicseg: error: {message}", file=sys.stderr)
+    return status

@@ -1,0 +1,86 @@
+"""The arguments that commands share, and the flags made from a parameters class."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from ..io import check_output, read_volume
+from ..parameters import Parameters
+from ..volume import Volume
+
+Commands = Any  # argparse keeps the type of add_subparsers() private.
+Settings = TypeVar("Settings", bound=Parameters)
+
+
+def add_command(
+    commands: Commands, name: str, summary: str, run: Callable[[argparse.Namespace], None]
+) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(name, help=summary, description=summary)
+    parser.add_argument("--json", action="store_true", help="print the result's numbers as JSON")
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_image_arguments(parser: argparse.ArgumentParser, settings: type[Parameters]) -> None:
+    """IMAGE, OUT, the ways to read IMAGE, and a flag for every parameter."""
+    parser.add_argument(
+        "image",
+        metavar="IMAGE",
+        type=Path,
+        help="NRRD, NIfTI, MetaImage, MGZ, TIFF, a DICOM folder or a folder of numbered slices",
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT",
+        type=Path,
+        required=True,
+        help="the ending picks the format; .seg.nrrd keeps names and colours",
+    )
+    reading = parser.add_argument_group("reading the image")
+    reading.add_argument("--frame", type=int, metavar="N", help="time point of a 4D image, from 0")
+    reading.add_argument("--channel", type=int, metavar="N", help="channel to use, from 0")
+    reading.add_argument("--series", help="number or UID of the DICOM series")
+    reading.add_argument(
+        "--spacing",
+        type=float,
+        nargs=3,
+        metavar=("X", "Y", "Z"),
+        help="voxel size in mm, in place of the file's",
+    )
+    group = parser.add_argument_group("method")
+    for name, spec in settings.specs().items():
+        notes = [spec.unit] if spec.unit else []
+        notes += [] if spec.default is None else [f"default: {spec.default}"]
+        text = f"{spec.help} ({'; '.join(notes)})" if notes else spec.help
+        how: dict[str, Any] = (
+            {"action": argparse.BooleanOptionalAction}
+            if spec.kind is bool
+            else {"type": spec.kind, "choices": spec.choices or None}
+        )
+        group.add_argument("--" + name.replace("_", "-"), help=text.replace("%", "%%"), **how)
+
+
+def settings_from(options: argparse.Namespace, settings: type[Settings]) -> Settings:
+    given = {name: getattr(options, name) for name in settings.specs()}
+    return settings(**{name: value for name, value in given.items() if value is not None})
+
+
+def read_image(options: argparse.Namespace, *other_inputs: Path | None) -> Volume:
+    """Check the output path first, so that no work is done for nothing."""
+    inputs = [path for path in (options.image, *other_inputs) if path]
+    check_output(options.output, inputs)
+    return read_volume(
+        options.image,
+        frame=options.frame,
+        channel=options.channel,
+        series=options.series,
+        spacing=options.spacing,
+    )
+
+
+def read_mask(path: Path | None, options: argparse.Namespace) -> Volume | None:
+    """A mask that comes with an uncalibrated image needs that image's --spacing too."""
+    return path and read_volume(path, spacing=options.spacing)

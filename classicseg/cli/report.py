@@ -1,0 +1,88 @@
+"""What commands show: progress and warnings on standard error, numbers on standard output."""
+
+import argparse
+import json
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+from ..measure import fitting_unit, measure_volumes
+from ..progress import Progress, silent
+from ..segments import Segmentation
+
+_BAR = 30
+
+
+@contextmanager
+def progress_bar(options: argparse.Namespace) -> Iterator[Progress]:
+    """One line redrawn on a terminal; a line for each step in a log."""
+    terminal = sys.stderr.isatty()
+    shown = ""
+
+    def show(fraction: float, step: str) -> None:
+        nonlocal shown
+        line = f"[{'#' * round(fraction * _BAR):-<{_BAR}}] {fraction:4.0%} {step}"
+        if terminal:
+            print(f"\r{line:<79}", end="", file=sys.stderr, flush=True)
+        elif step != shown:
+            print(line, file=sys.stderr, flush=True)
+        shown = step
+
+    try:
+        yield silent if options.quiet else show
+    finally:
+        if terminal and shown:
+            print(f"\r{'':79}\r", end="", file=sys.stderr, flush=True)
+
+
+def report(options: argparse.Namespace, result: Segmentation, **more: Any) -> None:
+    """The volumes of a result, as a table or, with all its estimates, as JSON."""
+    volumes = measure_volumes(result)
+    if report_json(
+        options,
+        result.warnings,
+        segments=[asdict(v) for v in volumes],
+        **result.estimates(),
+        **more,
+    ):
+        return
+    unit, factor = fitting_unit(volumes)
+    print_table(
+        ("Label", "Name", "Voxels", f"Volume ({unit})", ""),
+        [
+            (
+                v.label,
+                v.name,
+                v.voxels,
+                v.volume_mm3 * factor,
+                "touches the image's edge" * v.touches_border,
+            )
+            for v in volumes
+        ],
+    )
+
+
+def report_json(options: argparse.Namespace, warnings: Sequence[str], **numbers: Any) -> bool:
+    """Show the warnings, and the numbers if JSON was asked for. Returns whether it was."""
+    for warning in warnings:
+        print(f"classicseg: warning: {warning}", file=sys.stderr)
+    if options.json:
+        print(json.dumps({**numbers, "warnings": list(warnings)}, indent=2, allow_nan=False))
+    return bool(options.json)
+
+
+def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    def text(cell: object) -> str:
+        if isinstance(cell, float):
+            return f"{cell:.1f}" if abs(cell) >= 100 else f"{cell:#.4g}"
+        return "-" if cell is None else str(cell)
+
+    columns = []
+    for heading, *cells in zip(headings, *rows, strict=True):
+        texts = [heading, *map(text, cells)]
+        justify = str.ljust if any(isinstance(cell, str) for cell in cells) else str.rjust
+        columns.append([justify(cell, max(map(len, texts))) for cell in texts])
+    for line in zip(*columns, strict=True):
+        print("  ".join(line).rstrip())

@@ -1,0 +1,166 @@
+"""Volumes and grey levels of segments, and their agreement with a reference."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, spatial
+
+from .errors import InputError
+from .labels import count_labels
+from .morphology import over_faces
+from .parallel import slabs
+from .resample import labels_on_grid
+from .segments import Segment, Segmentation
+from .volume import Volume, bounding_box
+
+
+@dataclass(frozen=True)
+class SegmentVolume:
+    """`touches_border` means that the structure may go on beyond the image."""
+
+    label: int
+    name: str
+    voxels: int
+    volume_mm3: float
+    volume_ml: float
+    touches_border: bool
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """One label against the same label of a reference. None where a side lacks the label.
+
+    Border errors are distances from each border voxel to the other side's border, both ways.
+    """
+
+    label: int
+    name: str
+    dice: float
+    volume_error_percent: float | None
+    mean_border_error_mm: float | None
+    max_border_error_mm: float | None
+
+
+def measure_volumes(segmentation: Segmentation) -> list[SegmentVolume]:
+    """The volume of every segment, in world space."""
+    labels = segmentation.labels
+    counts = count_labels(labels.array)
+    faces = [np.take(labels.array, [0, -1], axis) for axis in range(3) if labels.shape[axis] > 1]
+    at_border = {value for face in faces for value in np.unique(face).tolist()}
+    volumes = []
+    for segment in segmentation.segments:
+        voxels = counts.get(segment.value, 0)
+        volume = voxels * labels.voxel_volume
+        volumes.append(
+            SegmentVolume(
+                segment.value,
+                segment.name,
+                voxels,
+                volume,
+                volume / 1000,
+                segment.value in at_border,
+            )
+        )
+    return volumes
+
+
+def fitting_unit(volumes: list[SegmentVolume]) -> tuple[str, float]:
+    """The unit in which the largest volume reads well, and how many of it make a cubic millimetre."""
+    largest = max((volume.volume_mm3 for volume in volumes), default=0)
+    return ("µm³", 1e9) if 0 < largest < 0.1 else ("mm³", 1.0) if largest < 5000 else ("mL", 1e-3)
+
+
+def grey_statistics(segmentation: Segmentation, image: Volume) -> list[tuple[float, float]]:
+    """Mean and standard deviation of an image on the same grid in each segment; NaN if it is empty."""
+    statistics = []
+    for segment in segmentation.segments:
+        count, total, squares, origin = 0, 0.0, 0.0, None
+        for slab in slabs(image.shape):
+            values = image.array[slab][segmentation.labels.array[slab] == segment.value].astype(
+                float
+            )
+            if values.size:
+                origin = values[0] if origin is None else origin  # Keeps the squares small.
+                values -= origin
+                count, total, squares = (
+                    count + values.size,
+                    total + values.sum(),
+                    squares + np.square(values).sum(),
+                )
+        if origin is None:
+            statistics.append((np.nan, np.nan))
+        else:
+            mean = total / count
+            statistics.append(
+                (float(origin + mean), float(np.sqrt(max(squares / count - mean**2, 0))))
+            )
+    return statistics
+
+
+def compare(segmentation: Segmentation, reference: Segmentation) -> list[Agreement]:
+    """Compare equal label values. A reference on another grid is resampled in world space."""
+    grid = segmentation.labels
+    if not reference.labels.array.any():
+        raise InputError("The reference is empty: it has no label above 0.")
+    truth = labels_on_grid(reference.labels, grid)
+    if not truth.any():
+        raise InputError(
+            "The reference does not overlap the labels. Check that both belong to one scan."
+        )
+    # A reference that reaches beyond the labels' grid would otherwise be flattered by the cut.
+    beyond = _beyond(reference.labels, grid)
+    names = {s.value: s.name for s in (*reference.segments, *segmentation.segments)}
+    present = count_labels(grid.array).keys() | count_labels(reference.labels.array).keys()
+    return [
+        _agreement(
+            value,
+            names.get(value, Segment.numbered(value).name),
+            grid.array == value,
+            truth == value,
+            grid,
+            beyond.get(value, np.empty((0, 3))),
+            reference.labels.voxel_volume,
+        )
+        for value in sorted(present)
+    ]
+
+
+def _beyond(reference: Volume, grid: Volume) -> dict[int, np.ndarray]:
+    """For each label, the positions of the reference's voxels that lie outside the grid."""
+    if reference.same_grid(grid):
+        return {}
+    covered = labels_on_grid(grid.with_array(np.ones(grid.shape, np.uint8)), reference)
+    places = ndimage.value_indices(reference.array * (covered == 0), ignore_value=0)
+    return {int(value): reference.to_ras(np.transpose(index)) for value, index in places.items()}
+
+
+def _agreement(
+    value: int,
+    name: str,
+    found: np.ndarray,
+    truth: np.ndarray,
+    grid: Volume,
+    beyond: np.ndarray,
+    beyond_voxel: float,
+) -> Agreement:
+    size = int(np.count_nonzero(found))
+    true_size = float(np.count_nonzero(truth) + len(beyond) * beyond_voxel / grid.voxel_volume)
+    dice = 2 * int(np.count_nonzero(found & truth)) / max(size + true_size, 1)
+    volume_error = 100 * (size - true_size) / true_size if true_size else None
+    if not size or not truth.any():
+        return Agreement(value, name, dice, volume_error, None, None)
+    ours, theirs = _border(found, grid), _border(truth, grid)
+    distances = np.concatenate(
+        [spatial.KDTree(a).query(b)[0] for a, b in ((ours, theirs), (theirs, ours))]
+    )
+    worst = max(distances.max(), spatial.KDTree(ours).query(beyond)[0].max(initial=0))
+    return Agreement(value, name, dice, volume_error, float(distances.mean()), float(worst))
+
+
+def _border(mask: np.ndarray, grid: Volume) -> np.ndarray:
+    """World positions of the voxels with a face on the outside. A single slice has an outline."""
+    box = bounding_box(mask)
+    margins = [(int(length > 1),) * 2 for length in mask.shape]
+    padded = np.pad(mask[box], margins)
+    corner = [part.start - margin for part, (margin, _) in zip(box, margins, strict=True)]
+    return grid.to_ras(np.argwhere(padded & ~over_faces(np.minimum, padded)) + corner)

@@ -1,0 +1,58 @@
+"""A picture of a segmentation over its scan."""
+
+import numpy as np
+import SimpleITK as sitk
+from scipy import ndimage
+
+from .intensity import thinned
+from .io.write import PathLike, check_output, whole_file
+from .segments import Segmentation
+from .volume import Orientation, Volume
+
+_TILE = 400  # Pixels
+_OPACITY = 0.55
+
+
+def overlay(image: Volume, segmentation: Segmentation) -> np.ndarray:
+    """RGB bytes: axial, coronal and sagittal views through the segments, bare above and coloured below.
+
+    As in Slicer, the subject's right is on the left of the picture, and the sagittal view faces left.
+    """
+    orientation = Orientation.of(image)
+    voxels, labels = (
+        orientation.apply(v.array)[::-1, ::-1, ::-1] for v in (image, segmentation.labels)
+    )
+    spacing = orientation.spacing(image)
+    sample = thinned(voxels).astype(float)
+    low, high = np.percentile(sample[np.isfinite(sample)], [0.5, 99.7])
+    pixel = (spacing * voxels.shape).max() / _TILE
+    columns = []
+    for axis in range(3):
+        others = [other for other in range(3) if other != axis]
+        area = np.count_nonzero(labels, axis=tuple(others)) + 1e-9
+        # The exact middle of a brain is the fissure between its halves, which shows little.
+        index = int(np.searchsorted(np.cumsum(area), area.sum() * (0.38 if axis == 2 else 0.5)))
+        steps = pixel / spacing[others]
+        offset = (np.array(voxels.shape)[others] - 1 - steps * (_TILE - 1)) / 2
+        shades = np.nan_to_num((np.take(voxels, index, axis) - low) / (high - low or 1)).clip(0, 1)
+        grey, values = (
+            ndimage.affine_transform(
+                plane, np.diag(steps), offset, (_TILE, _TILE), order=order, mode="grid-constant"
+            )
+            for plane, order in ((shades, 1), (np.take(labels, index, axis), 0))
+        )
+        bare = np.repeat(grey[..., None], 3, axis=2)
+        coloured = bare.copy()
+        for segment in segmentation.segments:
+            inside = values == segment.value
+            coloured[inside] += _OPACITY * (segment.colour - coloured[inside])
+        columns.append(np.concatenate([bare, coloured]))
+    return np.rint(255 * np.concatenate(columns, axis=1)).astype(np.uint8)
+
+
+def write_picture(image: Volume, segmentation: Segmentation, path: PathLike) -> None:
+    """Write `overlay` as a PNG."""
+    with whole_file(path, check_output(path, endings=[".png"])) as draft:
+        sitk.WriteImage(
+            sitk.GetImageFromArray(overlay(image, segmentation), isVector=True), str(draft)
+        )
