@@ -50,7 +50,7 @@ def merge_layers(
     """One label map from Slicer's layers. A value that is already taken gets the next free one."""
     placed = list(placed)
     free = max(segment.value for _, segment in placed) + 1
-    merged = np.zeros(layers[0].shape, label_type(free + len(placed)))
+    merged: np.ndarray = np.zeros(layers[0].shape, label_type(free + len(placed)))
     segments: dict[int, Segment] = {}
     for layer, segment in placed:
         inside = layers[layer] == segment.value

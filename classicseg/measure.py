@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, spatial
+import scipy  # Loads scipy.spatial only when borders are compared.
+from scipy import ndimage
 
 from .errors import InputError
 from .labels import count_labels
@@ -151,9 +152,9 @@ def _agreement(
         return Agreement(value, name, dice, volume_error, None, None)
     ours, theirs = _border(found, grid), _border(truth, grid)
     distances = np.concatenate(
-        [spatial.KDTree(a).query(b)[0] for a, b in ((ours, theirs), (theirs, ours))]
+        [scipy.spatial.KDTree(a).query(b)[0] for a, b in ((ours, theirs), (theirs, ours))]
     )
-    worst = max(distances.max(), spatial.KDTree(ours).query(beyond)[0].max(initial=0))
+    worst = max(distances.max(), scipy.spatial.KDTree(ours).query(beyond)[0].max(initial=0))
     return Agreement(value, name, dice, volume_error, float(distances.mean()), float(worst))
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import ndimage, sparse
 
+from .limits import check_size
 from .parallel import by_slabs
-from .volume import Volume
+from .volume import Volume, shifted
 
 
 def labels_on_grid(labels: Volume, grid: Volume) -> np.ndarray:
@@ -51,8 +52,29 @@ def resize_mask(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return mask if mask.shape == shape else resize(mask, shape) > 0.499
 
 
+def resize_roughly(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """By the nearest voxel: far quicker than `resize_mask`, where steps in the outline do no harm."""
+    for axis in (2, 1, 0):
+        nearest = (2 * np.arange(shape[axis]) + 1) * mask.shape[axis] // (2 * shape[axis])
+        mask = mask.take(nearest, axis)
+    return mask
+
+
 def shape_at(
     shape: tuple[int, ...], spacing: np.ndarray | float, voxel_size: float
 ) -> tuple[int, ...]:
     """How many cubic voxels of `voxel_size` cover the same field of view."""
     return tuple(max(int(length + 0.51), 2) for length in np.multiply(shape, spacing) / voxel_size)
+
+
+def covering_grid(volumes: list[Volume]) -> Volume:
+    """An empty volume on the voxels of the first, extended to hold all the others."""
+    grid = volumes[0]
+    corners = np.argwhere(np.ones((2, 2, 2)))
+    reach = np.concatenate(
+        [grid.to_index(v.to_ras(corners * np.subtract(v.shape, 1))) for v in volumes]
+    )
+    first, last = np.rint(reach.min(axis=0)), np.rint(reach.max(axis=0))
+    shape = (last - first + 1).astype(int)
+    check_size(shape[::-1], "The grid that holds all the segments")
+    return Volume(np.zeros(shape, np.uint8), shifted(grid.ijk_to_ras, first[::-1]))

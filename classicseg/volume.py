@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import permutations
 
@@ -113,6 +114,13 @@ class Orientation:
     def spacing(self, volume: Volume) -> np.ndarray:
         """Voxel size along the standard axes, rid of the rounding that differs between formats."""
         return np.array([float(f"{size:.5g}") for size in volume.spacing[list(self.axes)]])
+
+
+def shifted(matrix: np.ndarray, first_ijk: Iterable[float]) -> np.ndarray:
+    """The matrix of the same grid, counted from another voxel."""
+    result = matrix.copy()
+    result[:, 3] = matrix @ [*first_ijk, 1]
+    return result
 
 
 def bounding_box(mask: np.ndarray, margin: ArrayLike = 0) -> Box:

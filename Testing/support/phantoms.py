@@ -39,3 +39,39 @@ def dice(first, second):
     return (
         2 * np.count_nonzero(first & second) / (np.count_nonzero(first) + np.count_nonzero(second))
     )
+
+
+def blocks(seed=0, noise=5.0, matrix=None):
+    """A small stack: background at 20, two separate blocks at 80 and one at 160, with true labels."""
+    truth = np.ones((16, 48, 60), np.uint8)
+    truth[2:14, 6:22, 6:24] = truth[2:14, 28:44, 6:24] = 2
+    truth[3:13, 10:40, 34:54] = 3
+    image = np.array([0, 20, 80, 160])[truth] + np.random.default_rng(seed).normal(
+        0, noise, truth.shape
+    )
+    return Volume(image.astype(np.float32), np.eye(4) if matrix is None else matrix), truth
+
+
+def fading_nuclei(seed=0):
+    """Blurred balls with photon noise, 20 times dimmer at one end. Returns their centres too."""
+    rng = np.random.default_rng(seed)
+    shape = (30, 100, 100)
+    lattice = np.mgrid[3:28:4, 12:100:25, 12:100:25].reshape(3, -1).T
+    lattice[:, 1:] += 10 * (lattice[:, :1] % 8 == 3) - 5
+    centres = lattice + rng.integers(-1, 2, lattice.shape)
+    k, j, i = np.ogrid[: shape[0], : shape[1], : shape[2]]
+    light = sum(
+        np.exp(-((((k - ck) / 1.8) ** 2 + ((j - cj) / 5) ** 2 + ((i - ci) / 5) ** 2) ** 2))
+        for ck, cj, ci in centres
+    )
+    image = rng.poisson(2 + light * 400 * 0.05 ** (k / shape[0]))
+    return Volume(image.astype(np.uint16), np.diag([1e-3, 1e-3, 3e-3, 1])), centres
+
+
+def oblique(seed=0, spacing=(0.8, 1.1, 2.5)):
+    """A voxel-to-RAS matrix with a random rotation and origin."""
+    rng = np.random.default_rng(seed)
+    matrix = np.eye(4)
+    matrix[:3, :3] = np.linalg.qr(rng.normal(size=(3, 3)))[0] * spacing
+    matrix[:3, 3] = rng.uniform(-50, 50, 3)
+    return matrix

@@ -1,7 +1,8 @@
 """The smooth multiplicative shading of an MR scan."""
 
+from functools import lru_cache
+
 import numpy as np
-from scipy.interpolate import BSpline
 
 
 def smooth_fit(
@@ -19,20 +20,21 @@ def smooth_fit(
         stiffness: The weight of bending against the mean squared error.
     """
     bases = [_basis(length, knot_spacing) for length in weights.shape]
-    sizes = [basis.shape[1] for basis in bases]
+    sizes = tuple(basis.shape[1] for basis in bases)
     weights = weights / weights.sum(dtype=float)
     squares = [np.einsum("na,nb->nab", basis, basis).reshape(len(basis), -1) for basis in bases]
     normal = _contract(weights, squares).reshape(np.repeat(sizes, 2))
-    normal = normal.transpose(0, 2, 4, 1, 3, 5).reshape(np.prod(sizes), -1)
+    matrix = normal.transpose(0, 2, 4, 1, 3, 5).reshape(np.prod(sizes), -1)
     moments = _contract(weights * values, bases).ravel()
-    coefficients = np.linalg.solve(normal + stiffness * _bending(sizes), moments)
+    coefficients = np.linalg.solve(matrix + stiffness * _bending(sizes), moments)
     return _contract(coefficients.reshape(sizes), [basis.T for basis in bases]).astype(np.float32)
 
 
 def _basis(length: int, knot_spacing: float) -> np.ndarray:
     spans = int(np.ceil(length / knot_spacing))
-    knots = (np.arange(-3, spans + 4) - spans / 2) * knot_spacing + (length - 1) / 2
-    return BSpline.design_matrix(np.arange(length, dtype=float), knots, 3).toarray()
+    knots = (np.arange(-1, spans + 2) - spans / 2) * knot_spacing + (length - 1) / 2
+    apart = np.abs(np.arange(length)[:, None] - knots) / knot_spacing
+    return (np.maximum(2 - apart, 0) ** 3 - 4 * np.maximum(1 - apart, 0) ** 3) / 6
 
 
 def _contract(array: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
@@ -41,7 +43,8 @@ def _contract(array: np.ndarray, matrices: list[np.ndarray]) -> np.ndarray:
     return array
 
 
-def _bending(sizes: list[int]) -> np.ndarray:
+@lru_cache(maxsize=1)
+def _bending(sizes: tuple[int, ...]) -> np.ndarray:
     def roughness(size: int, order: int) -> np.ndarray:
         differences = np.diff(np.eye(size), order, axis=0)
         return differences.T @ differences

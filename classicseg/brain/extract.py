@@ -11,7 +11,7 @@ from ..histogram import Histogram
 from ..labels import mask_on_grid
 from ..morphology import touches_border
 from ..progress import Progress, silent
-from ..resample import resize, resize_mask, shape_at
+from ..resample import resize, resize_mask, resize_roughly, shape_at
 from ..segments import BRAIN, Segmentation
 from ..volume import Volume, uncrop
 from .binarise import ising_binarise, thresholds
@@ -107,10 +107,10 @@ def extract_brain(
         volume.with_array(labels),
         (BRAIN,),
         head.warnings + (flat.warnings + cut.warnings if flat and cut else ()) + warnings,
-        peaks=flat and flat.stored_peaks(),
-        histogram=flat and flat.stored_histogram(),
+        peaks=flat.stored_peaks() if flat else None,
+        histogram=flat.stored_histogram() if flat else None,
         already_stripped=stripped is not None,
-        erosion=cut and cut.erosion,
+        erosion=cut.erosion if cut else None,
     )
 
 
@@ -118,14 +118,14 @@ def cut_brain(head: Head, flat: FlatBrain, parameters: HeadParameters, progress:
     """The paper's morphology, on a 1 mm grid whatever the scan's own."""
     progress(0.4, "Binarising")
     image = resize(flat.image, shape_at(flat.image.shape, head.spacing, 1))
-    core = resize_mask(flat.core, image.shape)
+    core = resize_roughly(flat.core, image.shape)
     binary = ising_binarise(image, *thresholds(flat.peaks), doubt=0.1 * flat.peaks.grey)
     opened = small_opening(binary)
     for retry in range(_RETRIES + 1):
         progress(0.5 + 0.03 * retry, "Cutting the brain from the scalp")
         erosion = parameters.erosion + retry
         tissue = reconstruct(brain_seed(opened, erosion, core), opened, erosion)
-        if not has_leaked(resize_mask(tissue, flat.region.shape), flat.region):
+        if not has_leaked(resize_roughly(tissue, flat.region.shape), flat.region):
             break
     if not tissue.any():
         raise InputError(f"Nothing is left after an erosion of {erosion:g} mm. {NOT_T1}")
@@ -138,9 +138,10 @@ def cut_brain(head: Head, flat: FlatBrain, parameters: HeadParameters, progress:
     tissue = without_cord(tissue)
     envelope = envelope_of(tissue, image, flat.peaks.grey)
     warnings = check_volume(np.count_nonzero(envelope) / 1000)
-    if has_leaked(resize_mask(tissue, flat.region.shape), flat.region):
+    if has_leaked(resize_roughly(tissue, flat.region.shape), flat.region):
         warnings += (
-            "The brain may still be joined to the scalp or neck. Look at the result, and try a larger erosion.",
+            "The brain may still be joined to the scalp or neck. "
+            "Look at the result, and try a larger erosion.",
         )
     envelope, tissue = (resize_mask(part, flat.image.shape) for part in (envelope, tissue))
     return Cut(envelope, tissue, erosion, warnings)

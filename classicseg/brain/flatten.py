@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..histogram import Histogram, histogram_of
 from ..morphology import dilate
-from ..resample import resize, resize_mask, shape_at
+from ..resample import resize, resize_roughly
 from ..volume import Box, bounding_box
 from .checks import NOT_T1, check_contrast
 from .locate import rough_brain, white_core
@@ -43,7 +43,7 @@ class FlatBrain:
     warnings: tuple[str, ...]
 
     def rough_mask(self) -> np.ndarray:
-        return resize_mask(self.region, self.image.shape)
+        return resize_roughly(self.region, self.image.shape)
 
     def stored_peaks(self) -> Peaks:
         return self.peaks.scaled(self.unit, self.zero)
@@ -72,12 +72,14 @@ def flatten(head: Head, parameters: HeadParameters, known: np.ndarray | None) ->
     image = head.image[box]
     image = image / (resize(rough.field[inner], image.shape) if parameters.correct_bias else level)
 
-    brain = image[resize_mask(dilate(rough.region[inner], 1), image.shape)]
+    brain = image[resize_roughly(dilate(rough.region[inner], 1), image.shape)]
     histogram = histogram_of(brain, 0, _BRIGHTEST)
     peaks, warnings = _peaks(histogram, rough.grey)
     by_hand = {"grey": parameters.grey_peak, "white": parameters.white_peak}
     given = {k: (v - head.zero) / head.unit / level for k, v in by_hand.items() if v is not None}
-    peaks = replace(peaks, **given)
+    peaks = replace(
+        peaks, grey=given.get("grey", peaks.grey), white=given.get("white", peaks.white)
+    )
     if not 0.1 < peaks.grey < 0.97 * peaks.white < _BRIGHTEST:
         raise InputError(
             "The peaks set by hand do not fit this scan: grey must lie below white, and white "
@@ -105,5 +107,5 @@ def _peaks(histogram: Histogram, rough_grey: float) -> tuple[Peaks, tuple[str, .
         return peaks, ()
     return Peaks(rough_grey, 1.0, 0.1 * rough_grey, 0.06), (
         "The histogram shows no clear grey and white peaks, so their levels were taken from the "
-        "image. If the result is wrong, set the peaks by hand.",
+        "image. The scan may not be T1. If it is and the result is wrong, set the peaks by hand.",
     )

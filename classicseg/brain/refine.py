@@ -9,7 +9,7 @@ go to the fat beside them. All on a 1 mm grid, with white matter at 1.
 import numpy as np
 
 from ..morphology import close, dilate, erode, largest_component, over_faces
-from ..resample import resize_mask, shape_at
+from ..resample import resize_roughly, shape_at
 
 _BRAIN, _OTHER = 1, 2
 _LEVELS = 15
@@ -27,9 +27,9 @@ def refine_tissue(
     levels = np.clip((image - lowest) / step + 1, 0, _LEVELS).astype(np.uint8)
     levels = over_faces(np.maximum, over_faces(np.minimum, levels))  # Cuts vessels and nerves.
 
-    hull = close(resize_mask(opened_brain, shape_at(image.shape, 1, 2)), 5)
-    far = ~resize_mask(dilate(hull, 7), image.shape)
-    fat = (image > _FAT_FROM) & ~resize_mask(erode(hull, 2), image.shape)
+    hull = close(resize_roughly(opened_brain, shape_at(image.shape, 1, 2)), 5)
+    far = ~resize_roughly(dilate(hull, 7), image.shape)
+    fat = (image > _FAT_FROM) & ~resize_roughly(erode(hull, 2), image.shape)
     owners = np.multiply((far & (levels > 0)) | fat, _OTHER, dtype=np.uint8)
     owners[core & opened_brain] = _BRAIN
     brain = _flood_down(levels, owners, int((1.1 * grey - lowest) / step) + 1) == _BRAIN

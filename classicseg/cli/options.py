@@ -83,4 +83,4 @@ def read_image(options: argparse.Namespace, *other_inputs: Path | None) -> Volum
 
 def read_mask(path: Path | None, options: argparse.Namespace) -> Volume | None:
     """A mask that comes with an uncalibrated image needs that image's --spacing too."""
-    return path and read_volume(path, spacing=options.spacing)
+    return read_volume(path, spacing=options.spacing) if path else None

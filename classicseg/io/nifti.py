@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from ..errors import InputError
 from ..volume import Volume
@@ -84,10 +83,9 @@ def _geometry(header: dict[str, Any]) -> np.ndarray:
     if sform_code == _SCANNER or (sform_code > 0 and qform_code <= 0):
         matrix[:3] = np.reshape(header["sform"], (3, 4))
     elif qform_code > 0:
-        vector = np.array(header["qform"][:3])
-        rest = 1 - vector @ vector
-        rotation = Rotation.from_quat([*vector, np.sqrt(rest) if rest > 1e-7 else 0.0])
-        matrix[:3, :3] = rotation.as_matrix() * spacing * [1, 1, -1 if handedness < 0 else 1]
+        matrix[:3, :3] = (
+            _rotation(np.array(header["qform"][:3])) * spacing * [1, 1, -1 if handedness < 0 else 1]
+        )
         matrix[:3, 3] = header["qform"][3:]
         if sform_code > 0 and np.allclose(matrix[:3].ravel(), header["sform"], atol=1e-3):
             matrix[:3] = np.reshape(header["sform"], (3, 4))  # The same, with less rounding.
@@ -95,6 +93,24 @@ def _geometry(header: dict[str, Any]) -> np.ndarray:
         matrix[:3, :3] = np.diag(spacing) * [-1, -1, 1]
     matrix[:3] *= _MILLIMETRES.get(header["units"][0] & 7, 1.0)
     return matrix
+
+
+def _rotation(vector: np.ndarray) -> np.ndarray:
+    """From the three parts of a unit quaternion that NIfTI stores."""
+    rest = 1 - vector @ vector
+    real, vector = (np.sqrt(rest), vector) if rest > 1e-7 else (0, vector / np.linalg.norm(vector))
+    cross = np.cross(np.eye(3), vector)
+    return np.eye(3) + 2 * real * cross + 2 * cross @ cross
+
+
+def _quaternion(rotation: np.ndarray) -> np.ndarray:
+    """The inverse of `_rotation`. The quaternion's outer product is linear in the rotation."""
+    outer = np.empty((4, 4))
+    outer[:3, :3] = rotation + rotation.T + (1 - rotation.trace()) * np.eye(3)
+    outer[3, :3] = outer[:3, 3] = (rotation - rotation.T)[[2, 0, 1], [1, 2, 0]]
+    outer[3, 3] = 1 + rotation.trace()
+    row = outer[outer.diagonal().argmax()]
+    return row[:3] / np.linalg.norm(row) * (-1 if row[3] < 0 else 1)
 
 
 def write(path: Path, volume: Volume) -> None:
@@ -105,7 +121,7 @@ def write(path: Path, volume: Volume) -> None:
     cosines = volume.ijk_to_ras[:3, :3] / spacing
     handedness = np.sign(np.linalg.det(cosines))
     rigid = np.allclose(cosines.T @ cosines, np.eye(3), atol=1e-4)  # A qform cannot hold shear.
-    rotation = Rotation.from_matrix(cosines * [1, 1, handedness] if rigid else np.eye(3))
+    quaternion = _quaternion(cosines * [1, 1, handedness] if rigid else np.eye(3))
     values = {
         "dim": (3, *array.shape[::-1], 1, 1, 1, 1),
         "type": ({v: k for k, v in _TYPES.items()}[array.dtype.str[1:]], 8 * array.itemsize),
@@ -114,7 +130,7 @@ def write(path: Path, volume: Volume) -> None:
         "scale": (1, 0),
         "units": (2,),
         "codes": (_SCANNER if rigid else 0, _SCANNER),
-        "qform": (*rotation.as_quat(canonical=True)[:3], *volume.ijk_to_ras[:3, 3]),
+        "qform": (*quaternion, *volume.ijk_to_ras[:3, 3]),
         "sform": volume.ijk_to_ras[:3].ravel().tolist(),
         "magic": (b"n+1",),
     }

@@ -110,7 +110,7 @@ def _volume(
     spacing: Sequence[float] | None,
 ) -> Volume:
     channels = _pick(stored.array, frame, "frame", path)
-    if channel is None and _is_grey(channels):
+    if channel is None and is_grey(channels):
         channel = 0
     array = np.ascontiguousarray(_pick(channels, channel, "channel", path))
     matrix = stored.ijk_to_ras.copy()
@@ -127,7 +127,7 @@ def _volume(
     return Volume(array, matrix, tuple(warnings))
 
 
-def _is_grey(channels: np.ndarray) -> bool:
+def is_grey(channels: np.ndarray) -> bool:
     """Equal red, green and blue, whatever the opacity."""
     return len(channels) in (3, 4) and all(np.array_equal(channels[0], c) for c in channels[1:3])
 

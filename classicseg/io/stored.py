@@ -54,9 +54,11 @@ def read_voxels(
 
 
 def write_voxels(path: Path, header: bytes, array: np.ndarray, gzipped: bool) -> None:
-    with path.open("wb") as plain:
-        # No name and no time in the gzip header: the same result gives the same bytes.
-        with gzip.GzipFile("", "wb", 2, plain, mtime=0) if gzipped else plain as file:
-            file.write(header)
-            for plane in array:
-                file.write(plane.tobytes())
+    # No name and no time in the gzip header: the same result gives the same bytes.
+    with (
+        path.open("wb") as plain,
+        gzip.GzipFile("", "wb", 2, plain, 0) if gzipped else plain as file,
+    ):
+        file.write(header)
+        for plane in array:
+            file.write(plane.tobytes())

@@ -6,6 +6,7 @@ all voxels at once, from the labels of the round before.
 
 from collections.abc import Callable
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -60,7 +61,7 @@ class Labelling:
             )
         return self.labels[1:-1, 1:-1, 1:-1]
 
-    def plant_seeds(self, width: float, needed: int, report: Callable[[], None]) -> None:
+    def plant_seeds(self, width: float, needed: int, report: Callable[[], object]) -> None:
         """Label the voxels that fit a class, as `needed` in 26 of their neighbours do."""
 
         def plant(slab: slice) -> np.ndarray:
@@ -83,7 +84,7 @@ class Labelling:
 
         self.labels = self._by_slab(plant, report)
 
-    def grow(self, width: float, needed: int, report: Callable[[], None]) -> None:
+    def grow(self, width: float, needed: int, report: Callable[[], object]) -> None:
         """Give fitting voxels the class of most of their neighbours, until nothing changes."""
 
         def mark(slab: slice) -> np.ndarray:
@@ -117,7 +118,7 @@ class Labelling:
             voxels = voxels[: len(voxels) * bool(len(changed))]
         flat[flat == _WAITING] = UNLABELLED
 
-    def polish(self, width: float, report: Callable[[], None]) -> None:
+    def polish(self, width: float, report: Callable[[], object]) -> None:
         """Reconsider the voxels that have unlike neighbours, among the classes of those neighbours.
 
         Growing never takes a label back, so where two classes overlap, one creeps into the other
@@ -169,9 +170,9 @@ class Labelling:
                     index + 1
                 )
 
-    def _distance(self, index: int, values: np.ndarray, slices: object) -> np.ndarray:
+    def _distance(self, index: int, values: np.ndarray, slices: Any) -> np.ndarray:
         """How many spreads the values lie from one class; 0 all along its open side."""
-        offsets = (values - self.levels[index][slices]) / self.spreads[index][slices]  # type: ignore[index]
+        offsets = (values - self.levels[index][slices]) / self.spreads[index][slices]
         side = int(self.open_sides[index])
         return np.maximum(-side * offsets, 0) if side else np.abs(offsets)
 
@@ -195,7 +196,7 @@ class Labelling:
         self,
         voxels: np.ndarray,
         choose: Callable[[np.ndarray], np.ndarray],
-        report: Callable[[], None],
+        report: Callable[[], object],
     ) -> np.ndarray:
         """Relabel the voxels all at once, and return those that changed."""
         chosen = np.empty(len(voxels), np.uint8)
@@ -210,7 +211,7 @@ class Labelling:
         return voxels[changed]
 
     def _by_slab(
-        self, work: Callable[[slice], np.ndarray], report: Callable[[], None]
+        self, work: Callable[[slice], np.ndarray], report: Callable[[], object]
     ) -> np.ndarray:
         result = np.empty_like(self.labels)
         pieces = slabs(self.labels.shape, least=8)

@@ -20,7 +20,7 @@ def pick_structures(segmentation: Segmentation, points: ArrayLike) -> Segmentati
     source = segmentation.labels
     voxels = [tuple(voxel) for voxel in voxels_at(source, points)]
     names = {segment.value: segment.name for segment in segmentation.segments}
-    picked = np.zeros(source.shape, label_type(len(voxels)))
+    picked: np.ndarray = np.zeros(source.shape, label_type(len(voxels)))
     segments: list[Segment] = []
     pieces, pieces_of = picked, 0
     for number, voxel in enumerate(voxels, 1):

@@ -74,6 +74,11 @@ def tissue_levels(
     for _ in range(_ROUNDS):
         bright = image > (grey_map + white_map) / 2
         between = brain & ~bright & (image > csf + 0.7 * (grey_map - csf))
-        grey_map = level_map(evenest(between, 0.25), grey)
+        # Partial volume is thin. A thick body short of white is a deep nucleus.
+        body = erode(
+            brain & bright & (blurred < white_map - 0.25 * (white_map - grey_map)),
+            2 / spacing.min(),
+        )
+        grey_map = level_map(evenest(between, 0.25) | body, grey)
         white_map = level_map(evenest(erode(brain & bright, 1), 0.5), 1.0)
     return TissueLevels(csf, grey, grey_map, white_map)

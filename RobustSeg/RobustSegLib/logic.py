@@ -1,0 +1,156 @@
+"""MRML in, MRML out. No Qt."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from classicseg import (
+    BrainParameters,
+    BrainResult,
+    ClassParameters,
+    ClassResult,
+    InputError,
+    Segment,
+    TissueParameters,
+    TissueResult,
+    Volume,
+    extract_brain,
+    find_classes,
+    pick_structures,
+    segment_tissues,
+)
+from classicseg.mrml.geometry import Node, check_node
+from classicseg.mrml.inputs import mask_from_node, points_from, volume_from_node
+from classicseg.mrml.logic import SceneLogic, checked_parameters
+from classicseg.mrml.segmentations import check_output_node, owned_segments, segmentation_from_node
+from classicseg.mrml.tables import Curve, fill_chart
+from classicseg.parameters import Parameters
+from classicseg.progress import Progress, silent
+
+
+class RobustSegLogic(SceneLogic):
+    """Automatic segmentation of a volume node.
+
+    The three methods take the same arguments, and return the segmentation node:
+
+    - `outputNode`: a segmentation node, or None for a new one. The method's own earlier segments
+      in it are replaced, and all others are kept.
+    - `maskNode`: a segmentation, label map or ROI node that limits what is labelled.
+    - `maskSegmentID`: the ID or name of one segment of `maskNode`; all of them if None.
+    - `progress`: called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+    An error or a cancel leaves the scene as it was.
+    """
+
+    def extractBrain(
+        self,
+        volumeNode: Node,
+        outputNode: Node = None,
+        *,
+        parameters: BrainParameters | None = None,
+        maskNode: Node = None,
+        maskSegmentID: str | None = None,
+        progress: Progress = silent,
+    ) -> Node:
+        """The brain of a T1 head, as one segment."""
+        parameters = checked_parameters(parameters, BrainParameters)
+        image, mask = self._inputs(volumeNode, outputNode, maskNode, maskSegmentID)
+        result = extract_brain(image, parameters, mask=mask, progress=progress)
+        return self._storeWithHistogram(result, "brain", volumeNode, outputNode, image, parameters)
+
+    def segmentTissues(
+        self,
+        volumeNode: Node,
+        outputNode: Node = None,
+        *,
+        parameters: TissueParameters | None = None,
+        maskNode: Node = None,
+        maskSegmentID: str | None = None,
+        maskIsBrain: bool = False,
+        progress: Progress = silent,
+    ) -> Node:
+        """CSF, grey and white matter. With `maskIsBrain`, the mask replaces brain extraction."""
+        parameters = checked_parameters(parameters, TissueParameters)
+        image, mask = self._inputs(volumeNode, outputNode, maskNode, maskSegmentID)
+        if maskIsBrain and mask is None:
+            raise InputError("maskIsBrain needs a maskNode.")
+        brain, limit = (mask, None) if maskIsBrain else (None, mask)
+        result = segment_tissues(image, parameters, brain_mask=brain, mask=limit, progress=progress)
+        return self._storeWithHistogram(
+            result, "tissues", volumeNode, outputNode, image, parameters
+        )
+
+    def findClasses(
+        self,
+        volumeNode: Node,
+        outputNode: Node = None,
+        *,
+        parameters: ClassParameters | None = None,
+        maskNode: Node = None,
+        maskSegmentID: str | None = None,
+        progress: Progress = silent,
+    ) -> Node:
+        """The classes of any stack, estimated inside the mask."""
+        parameters = checked_parameters(parameters, ClassParameters)
+        image, mask = self._inputs(volumeNode, outputNode, maskNode, maskSegmentID)
+        result = find_classes(image, parameters, mask=mask, progress=progress)
+        output = self._storeWithHistogram(
+            result, "classes", volumeNode, outputNode, image, parameters
+        )
+        curves = [
+            Curve(segment.name, np.flatnonzero(~np.isnan(row)), row[~np.isnan(row)], segment.colour)
+            for segment, row in zip(result.segments, result.levels, strict=False)
+        ]
+        chart = self._attach(output, "Drift", "vtkMRMLPlotChartNode")
+        fill_chart(chart, f"Drift along {result.axis}", ("Slice", "Grey level"), curves)
+        return output
+
+    def pickStructures(
+        self, segmentationNode: Node, points: Node | ArrayLike, outputNode: Node = None
+    ) -> Node:
+        """The connected piece of a segment under each point: a markups node, or RAS positions."""
+        check_node(segmentationNode, "vtkMRMLSegmentationNode", "input")
+        check_output_node(outputNode, self.scene)
+        # Results of two methods in one node overlap, so the latest is the one to pick from.
+        segmentIDs = owned_segments(segmentationNode, self._latest(segmentationNode))
+        result = pick_structures(
+            segmentation_from_node(segmentationNode, segmentIDs), points_from(points)
+        )
+        return self._store(result, "RobustSeg.structures", segmentationNode, outputNode, None, None)
+
+    def histogramChart(self, segmentationNode: Node) -> Node:
+        """The plot chart node with the histogram and modes of the node's latest result, or None."""
+        return self._attachment(segmentationNode, "Histogram")
+
+    def driftChart(self, segmentationNode: Node) -> Node:
+        """The plot chart node with each class's level along the stack, or None."""
+        return self._attachment(segmentationNode, "Drift")
+
+    def _inputs(
+        self, volumeNode: Node, outputNode: Node, maskNode: Node, maskSegmentID: str | None
+    ) -> tuple[Volume, Volume | None]:
+        check_output_node(outputNode, self.scene)
+        image = volume_from_node(volumeNode)
+        return image, mask_from_node(maskNode, maskSegmentID, image)
+
+    def _storeWithHistogram(
+        self,
+        result: BrainResult | TissueResult | ClassResult,
+        method: str,
+        volumeNode: Node,
+        outputNode: Node,
+        image: Volume,
+        parameters: Parameters,
+    ) -> Node:
+        output = self._store(
+            result, f"RobustSeg.{method}", volumeNode, outputNode, image, parameters
+        )
+        if (histogram := result.histogram) is not None:
+            curves = [Curve("Histogram", histogram.levels, histogram.counts, (0.2, 0.2, 0.2))]
+            height = np.array([0, histogram.counts.max()])
+            for number, (name, level) in enumerate(result.modes().items(), 1):
+                curves.append(
+                    Curve(name, np.full(2, level), height, Segment.numbered(number).colour)
+                )
+            chart = self._attach(output, "Histogram", "vtkMRMLPlotChartNode")
+            fill_chart(chart, "Histogram and modes", ("Grey level", "Count"), curves)
+        return output

@@ -1,0 +1,145 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+from classicseg import BrainParameters, Cancelled, InputError, Volume, extract_brain, read_volume
+from classicseg.resample import labels_on_grid
+from classicseg.volume import shifted
+from Testing.support import scans
+from Testing.support.phantoms import dice
+from Testing.support.scans import at, small_brain_result, small_head, small_stripped
+
+
+def agreement(result):
+    return dice(
+        labels_on_grid(result.labels, small_head()) > 0, small_brain_result().labels.array > 0
+    )
+
+
+def solid_head():
+    outline = ndimage.binary_closing(np.pad(small_head().array > 20, 4), iterations=3)[
+        4:-4, 4:-4, 4:-4
+    ]
+    return ndimage.binary_fill_holes(outline) | (small_brain_result().labels.array > 0)
+
+
+def test_the_envelope_has_the_ventricles_and_not_the_eyes_or_scalp():
+    result = small_brain_result()
+    assert set(at(result.labels, scans.WHITE_MATTER + scans.GREY_MATTER + scans.VENTRICLES)) == {1}
+    assert set(at(result.labels, scans.NOT_BRAIN)) == {0}
+    assert 1850 < result.labels.array.sum() * result.labels.voxel_volume / 1000 < 2050
+    assert (result.peaks.grey, result.peaks.white) == pytest.approx((86, 113), abs=4)
+    assert not result.already_stripped
+    assert [warning[:26] for warning in result.warnings] == ["The brain touches the edge"]
+
+
+def test_the_papers_own_tissue_mask_with_peaks_set_by_hand():
+    settings = BrainParameters(
+        extent="tissue", refine=False, correct_bias=False, grey_peak=85, white_peak=110
+    )
+    result = extract_brain(small_head(), settings)
+    assert (result.peaks.grey, result.peaks.white) == pytest.approx((85, 110))
+    assert set(at(result.labels, scans.WHITE_MATTER + scans.GREY_MATTER)) == {1}
+    assert set(at(result.labels, scans.VENTRICLES + scans.NOT_BRAIN)) == {0}
+    assert result.erosion > 3  # In this head the paper's 3 mm leaves the neck on, so it retries.
+
+
+def test_storage_grey_scale_spikes_nan_and_threads_do_not_matter(monkeypatch):
+    monkeypatch.setenv("CLASSICSEG_THREADS", "1")
+    array = small_head().array * 200 - 1000
+    array.ravel()[np.random.default_rng(0).integers(0, array.size, 40)] = 1e7
+    array[-1, :10, :10] = np.nan
+    volume = scans.restored(small_head().with_array(array))
+    volume.array.flags.writeable = False
+    result = extract_brain(volume)
+    assert agreement(result) > 0.997
+    assert "100 voxels are NaN" in result.warnings[0]
+
+
+def test_strong_shading_on_a_head_with_a_fat_neck_and_shoulders():
+    rng = np.random.default_rng(0)
+    array = np.pad(small_head().array, ((60, 0), (0, 0), (50, 30)))
+    array[30:60, 20:80, 65:125] = array[:30, 10:90] = 190
+    array[30:60, 27:73, 72:118] = array[:24, 17:83] = 70
+    k, j, _ = np.ogrid[: len(array), : array.shape[1], :1]
+    array *= 1 + 0.4 * np.sin((k - 100) / 40 + (j - 54) / 50)
+    array = np.hypot(array + rng.normal(0, 3, array.shape), rng.normal(0, 3, array.shape))
+    assert (
+        agreement(extract_brain(Volume(array, shifted(small_head().ijk_to_ras, (-50, 0, -60)))))
+        > 0.98
+    )
+
+
+def test_a_background_of_bright_noise_as_in_mp2rage():
+    noise = np.random.default_rng(0).uniform(0, 170, small_head().shape)
+    result = extract_brain(
+        small_head().with_array(np.where(solid_head(), small_head().array, noise))
+    )
+    assert agreement(result) > 0.99
+
+
+def test_a_defaced_head_in_thick_slices_is_not_taken_for_a_stripped_one():
+    array = small_head().array.copy()
+    array[:22, 85:] = 0
+    result = extract_brain(scans.regridded(small_head().with_array(array), (36, 108, 90)))
+    assert not result.already_stripped
+    assert agreement(result) > 0.97
+
+
+@pytest.mark.parametrize("scale", [1, 0.075], ids=["human", "mouse-sized"])
+def test_a_stripped_brain_is_kept_whole(scale):
+    stripped = small_stripped()
+    result = extract_brain(Volume(stripped.array, np.diag([scale] * 3 + [1]) @ stripped.ijk_to_ras))
+    assert result.already_stripped
+    assert result.labels.array[stripped.array > 0].all()
+    assert dice(result.labels.array > 0, stripped.array > 0) > 0.995
+
+
+def not_t1(kind):
+    array, brain = small_head().array, small_brain_result().labels.array > 0
+    noise = np.random.default_rng(0).normal(0, 3, array.shape)
+    if kind == "T2":
+        return np.where(brain, np.interp(array, [35, 85, 112], [200, 110, 75]), array / 2) + noise
+    skull = ndimage.binary_dilation(brain, iterations=3)
+    soft = np.interp(array, [35, 85, 112], [5, 40, 28])
+    return np.select([brain, skull, solid_head()], [soft, 1200, 40], -1000) + noise
+
+
+@pytest.mark.parametrize("kind", ["T2", "CT"])
+def test_another_contrast_is_refused(kind):
+    with pytest.raises(InputError, match="needs a T1-weighted"):
+        extract_brain(small_head().with_array(not_t1(kind)))
+
+
+@pytest.mark.parametrize(
+    ("array", "message"),
+    [
+        (np.full((20, 20, 20), 7), "constant"),
+        (np.full((20, 20, 20), np.nan), "NaN"),
+        (np.random.default_rng(0).normal(100, 20, (60, 60, 60)), "pure noise"),
+        (np.random.default_rng(0).random((1, 60, 60)), "only one slice"),
+    ],
+)
+def test_an_image_with_no_head_is_refused_by_its_cause(array, message):
+    with pytest.raises(InputError, match=message):
+        extract_brain(Volume(array))
+
+
+def test_peaks_set_far_off_are_refused_with_the_right_level():
+    with pytest.raises(InputError, match=r"white matter is near 11\d"):
+        extract_brain(small_head(), BrainParameters(grey_peak=600, white_peak=900))
+
+
+def test_progress_can_cancel():
+    def cancel(fraction, step):
+        if fraction > 0:
+            raise Cancelled
+
+    with pytest.raises(Cancelled):
+        extract_brain(small_head(), progress=cancel)
+
+
+def test_a_real_head_with_strong_shading(data):
+    result = extract_brain(read_volume(data / "heads" / "robex_atlas_T1.nii.gz"))
+    reference = read_volume(data / "heads" / "robex_atlas_mask.nii.gz")
+    assert dice(result.labels.array > 0, reference.array > 0) > 0.97

@@ -1,0 +1,23 @@
+import pytest
+
+from Testing.support.scans import DATA
+
+
+@pytest.fixture
+def host(tmp_path):
+    """A fresh scene. Any error that MRML prints fails the test."""
+    import vtk
+
+    from Testing.support.host import Host
+
+    log = vtk.vtkStringOutputWindow()
+    vtk.vtkOutputWindow.SetInstance(log)
+    yield Host(tmp_path)
+    assert "ERROR" not in log.GetOutput()
+
+
+@pytest.fixture
+def data():
+    if not DATA.is_dir():
+        pytest.skip("no reference scans: set CLASSICSEG_DATA to their folder")
+    return DATA

@@ -1,0 +1,97 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import SimpleITK as sitk
+
+from classicseg import Volume, read_segmentation, read_volume, write_volume
+from classicseg.cli import main
+from Testing.support import scans
+from Testing.support.phantoms import blocks, oblique
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a command line in a folder that has the block phantom as in.nii.gz."""
+    monkeypatch.chdir(tmp_path)
+    write_volume(blocks(matrix=oblique())[0], "in.nii.gz")
+
+    def command(line):
+        return main(line.split()), *capsys.readouterr()
+
+    return command
+
+
+def test_demo_segments_the_head_prints_volumes_and_draws_it(tmp_path):
+    done = subprocess.run(
+        [sys.executable, "-m", "classicseg", "demo", "-o", tmp_path / "new"],
+        cwd=scans.REPOSITORY, capture_output=True, text=True, check=True,
+    )  # fmt: skip
+    result = read_segmentation(tmp_path / "new" / "colin27_tissues.seg.nrrd")
+    assert result.labels.same_grid(scans.head())
+    csf, grey, white = np.bincount(result.labels.array.ravel())[1:] / 1000
+    assert 150 < csf < 350 and 900 < grey < 1100 and 650 < white < 800
+    assert f"{grey:.1f}" in done.stdout and "mL" in done.stdout
+    assert "100%" in done.stderr
+    picture = sitk.GetArrayFromImage(sitk.ReadImage(tmp_path / "new" / "colin27_tissues.png"))
+    bare, coloured = np.split(np.ptp(picture, axis=2) > 0, 2)
+    assert not bare.any() and 0.2 < coloured.mean() < 0.6
+
+
+def test_classes_then_measure(run):
+    image, truth = blocks(matrix=oblique())
+    status, out, err = run("classes in.nii.gz -o out.seg.nrrd --axis k --json --quiet")
+    assert (status, err) == (0, "")
+    assert json.loads(out)["class_count"] == 3
+    assert read_volume("out.seg.nrrd").same_grid(image)
+    write_volume(image.with_array(truth), "truth.mgz")
+    numbers = json.loads(run("measure out.seg.nrrd --reference truth.mgz --json")[1])
+    assert numbers["segments"][2]["volume_mm3"] == pytest.approx(6000 * 2.2)
+    assert [(row["name"], row["dice"]) for row in numbers["agreement"]] == [
+        (f"Class {n}", 1) for n in (1, 2, 3)
+    ]
+    assert "Dice" in run("measure out.seg.nrrd --reference truth.mgz")[1]
+
+
+def test_a_point_picks_one_structure(run):
+    image, truth = blocks(matrix=oblique())
+    point = " ".join(f"{x:.2f}" for x in image.to_ras([8, 20, 40]))
+    assert run(f"classes in.nii.gz -o out.mha --pick {point}")[0] == 0
+    assert np.array_equal(read_volume("out.mha").array, truth == 3)
+
+
+def test_brain_then_tissues_in_its_mask(run):
+    write_volume(scans.small_stripped(), "brain.nrrd")
+    status, out, _ = run("brain brain.nrrd -o mask.nii --json")
+    assert status == 0 and json.loads(out)["already_stripped"]
+    status, out, _ = run("tissues brain.nrrd -o out.nii --mask mask.nii --locality 12 --json")
+    assert status == 0 and json.loads(out)["brain_source"] == "mask"
+    assert np.array_equal(read_volume("out.nii").array > 0, read_volume("mask.nii").array)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("brain missing.nii -o out.nii", "does not exist"),
+        ("brain flat.nii -o out.nii", "constant"),
+        ("brain in.nii.gz -o out.nii --erosion 40", "from 1 to 8 mm"),
+        ("tissues in.nii.gz -o out.nii --mask flat.nii", "mask is empty"),
+        ("classes in.nii.gz -o in.nii.gz", "also an input"),
+        ("classes in.nii.gz -o flat.nii --mask flat.nii", "also an input"),
+        ("classes in.nii.gz -o nowhere/out.nii", "folder nowhere does not exist"),
+        ("classes in.nii.gz -o out.xyz", "must end in"),
+        ("classes in.nii.gz -o out.nii --picture out.gif", "must end in"),
+        ("classes in.nii.gz -o out.nii --pick 900 0 0", "outside the image"),
+        ("measure in.nii.gz", "not a label map"),
+        ("demo -o flat.nii", "cannot be made"),
+    ],
+)
+def test_unusable_input_exits_2_names_the_cause_and_writes_nothing(run, tmp_path, line, message):
+    write_volume(Volume(np.zeros((9, 9, 9), np.uint8)), "flat.nii")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    status, out, err = run(line)
+    assert (status, out) == (2, "")
+    assert message in err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

@@ -1,0 +1,95 @@
+"""Images, masks and points from nodes, as copies in world space."""
+
+from typing import Any
+
+import numpy as np
+import slicer
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from ..io.read import is_grey
+from ..limits import check_size
+from ..resample import labels_on_grid
+from ..volume import Volume
+from .geometry import Node, check_node, is_linear, matrix_from, to_world, voxels_of
+from .segmentations import segment_labelmap
+
+
+def volume_from_node(node: Node) -> Volume:
+    """A volume node's voxels. Under a non-linear transform they are resampled."""
+    check_node(node, "vtkMRMLVolumeNode", "input")
+    image = node.GetImageData()
+    if image is None or image.GetPointData().GetScalars() is None or not image.GetNumberOfPoints():
+        raise InputError(f"The volume {node.GetName()!r} is empty. Load an image into it.")
+    channels = np.moveaxis(voxels_of(image), -1, 0)
+    if len(channels) > 1 and not is_grey(channels):
+        raise InputError(
+            f"The volume {node.GetName()!r} has {len(channels)} colour channels. "
+            "Choose one with the Vector to Scalar Volume module."
+        )
+    volume = Volume(channels[0].copy(), matrix_from(node.GetIJKToRASMatrix))
+    return to_world(volume, node, interpolate=not node.IsA("vtkMRMLLabelMapVolumeNode"))
+
+
+def mask_from_node(node: Node, segment_id: str | None, grid: Volume) -> Volume | None:
+    """A mask from a segment, all the segments of a node, a label map or an ROI. None gives None."""
+    if node is None:
+        if segment_id:
+            raise InputError("A mask segment was named, but no mask node was given.")
+        return None
+    if isinstance(node, slicer.vtkMRMLMarkupsROINode):
+        return _roi(node, grid)
+    if isinstance(node, slicer.vtkMRMLSegmentationNode):
+        inside = np.zeros(grid.shape, bool)
+        parts = [segment_labelmap(node, one) for one in _segment_ids(node, segment_id)]
+        for part in parts:
+            if part is not None:
+                inside |= labels_on_grid(part, grid) > 0
+        # Let the method say whether the mask is empty or lies elsewhere.
+        return (
+            grid.with_array(inside)
+            if inside.any()
+            else next(filter(None, parts), grid.with_array(inside))
+        )
+    check_node(node, "vtkMRMLVolumeNode", "mask, if it is no segmentation or ROI,")
+    return volume_from_node(node)
+
+
+def points_from(points: Node | ArrayLike) -> np.ndarray:
+    """World positions of a markups node's placed points; other values pass as they are."""
+    node: Any = points
+    if not hasattr(node, "IsA"):
+        return np.asarray(points, float)
+    check_node(node, "vtkMRMLMarkupsNode", "points")
+    return np.array(
+        [
+            list(node.GetNthControlPointPositionWorld(index))
+            for index in range(node.GetNumberOfControlPoints())
+            if node.GetNthControlPointPositionStatus(index) == node.PositionDefined
+        ]
+    )
+
+
+def _roi(node: Node, grid: Volume) -> Volume:
+    """The box as a volume of ones. One voxel is exact, unless a transform bends it."""
+    size = np.array(node.GetSize())
+    if not (size > 0).all():
+        raise InputError(f"The ROI {node.GetName()!r} is empty. Place it round the region.")
+    counts = np.ones(3, int) if is_linear(node) else np.ceil(size / grid.spacing.min()).astype(int)
+    check_size(counts, "The ROI")
+    to_object = np.diag([*(size / counts), 1])
+    to_object[:3, 3] = (size / counts - size) / 2
+    matrix = matrix_from(lambda out: out.DeepCopy(node.GetObjectToNodeMatrix())) @ to_object
+    return to_world(Volume(np.ones(counts[::-1], np.uint8), matrix), node)
+
+
+def _segment_ids(node: Node, wanted: str | None) -> list[str]:
+    segmentation = node.GetSegmentation()
+    ids = list(segmentation.GetSegmentIDs())
+    if not wanted:
+        return ids
+    found = wanted if wanted in ids else segmentation.GetSegmentIdBySegmentName(wanted)
+    if not found:
+        names = ", ".join(repr(segmentation.GetSegment(one).GetName()) for one in ids) or "none"
+        raise InputError(f"{node.GetName()!r} has no segment {wanted!r}. Its segments: {names}.")
+    return [found]

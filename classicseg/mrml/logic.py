@@ -1,0 +1,103 @@
+"""What the logic classes of all modules share."""
+
+import json
+import logging
+from dataclasses import asdict
+from typing import Any, TypeVar
+
+import slicer
+
+from .. import __version__
+from ..errors import InputError
+from ..parameters import Parameters
+from ..segments import Segmentation
+from ..volume import Volume
+from .geometry import Node, check_node
+from .segmentations import new_segmentation_node, store_segments
+from .tables import attached, fill_table, statistics_columns
+
+Settings = TypeVar("Settings", bound=Parameters)
+
+RECORD_FORMAT = 1
+"""Version of the record that a result leaves on its segmentation node; see docs/formats.md."""
+
+_RECORD = "ClassicSeg.Record"
+_LATEST = "ClassicSeg.Latest"
+
+
+class SceneLogic:
+    """A logic that works on one scene: Slicer's own, unless another is given."""
+
+    def __init__(self, scene: Node = None) -> None:
+        self.scene = getattr(slicer, "mrmlScene", None) if scene is None else scene
+        if self.scene is None:
+            raise InputError("Outside the Slicer application, pass a vtkMRMLScene as scene.")
+
+    def statisticsTable(self, segmentationNode: Node) -> Node:
+        """The table node with the volumes and grey levels of the node's latest result, or None."""
+        return self._attachment(segmentationNode, "Statistics")
+
+    def record(self, segmentationNode: Node) -> dict[str, Any]:
+        """The parameters, estimates and warnings of the node's latest result."""
+        text = segmentationNode.GetAttribute(f"{_RECORD}.{self._latest(segmentationNode)}")
+        if not text:
+            raise InputError(f"{segmentationNode.GetName()!r} holds no result of ClassicSeg.")
+        record: dict[str, Any] = json.loads(text)
+        if record["format"] > RECORD_FORMAT:
+            raise InputError(
+                f"This scene was saved by ClassicSeg {record['version']}. Update ClassicSeg."
+            )
+        return record
+
+    def _store(
+        self,
+        result: Segmentation,
+        owner: str,
+        source: Node,
+        output: Node,
+        image: Volume | None,
+        parameters: Parameters | None,
+    ) -> Node:
+        """Segments, table and record. `owner` is "Module.method", and names all three."""
+        method = owner.rpartition(".")[2]
+        if output is None:
+            output = new_segmentation_node(self.scene, f"{source.GetName()} {method}", source)
+        store_segments(output, result, owner)
+        role = output.GetReferenceImageGeometryReferenceRole()
+        if source.IsA("vtkMRMLVolumeNode") and not output.GetNodeReference(role):
+            output.SetNodeReferenceID(role, source.GetID())
+        record = {
+            "format": RECORD_FORMAT,
+            "version": __version__,
+            "method": owner,
+            "parameters": asdict(parameters) if parameters else {},
+            "estimates": result.estimates(),
+            "warnings": result.warnings,
+        }
+        output.SetAttribute(_LATEST, owner)
+        output.SetAttribute(f"{_RECORD}.{owner}", json.dumps(record))
+        fill_table(
+            self._attach(output, "Statistics", "vtkMRMLTableNode"),
+            statistics_columns(result, image),
+        )
+        for warning in result.warnings:
+            logging.getLogger("classicseg").warning("%s: %s", source.GetName(), warning)
+        return output
+
+    def _attach(self, output: Node, kind: str, class_name: str) -> Node:
+        role = f"{self._latest(output)}.{kind}"
+        return attached(output, role, class_name, f"{output.GetName()} {kind.lower()}")
+
+    def _attachment(self, output: Node, kind: str) -> Node:
+        return output.GetNodeReference(f"{self._latest(output)}.{kind}")
+
+    @staticmethod
+    def _latest(output: Node) -> str:
+        check_node(output, "vtkMRMLSegmentationNode", "result")
+        return output.GetAttribute(_LATEST) or ""
+
+
+def checked_parameters(parameters: Settings | None, kind: type[Settings]) -> Settings:
+    if parameters is not None and not isinstance(parameters, kind):
+        raise InputError(f"parameters must be a classicseg.{kind.__name__}, not {parameters!r}.")
+    return parameters or kind()

@@ -1,0 +1,109 @@
+"""Tables and plots that belong to a result, and are reused when it is computed again."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import slicer
+import vtk
+from vtk.util import numpy_support
+
+from ..measure import fitting_unit, grey_statistics, measure_volumes
+from ..segments import Segmentation
+from ..volume import Volume
+from .geometry import Node
+
+Columns = Mapping[str, Sequence[Any] | np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    name: str
+    x: np.ndarray
+    y: np.ndarray
+    colour: tuple[float, float, float]
+
+
+def attached(owner: Node, role: str, class_name: str, name: str) -> Node:
+    """The node that `owner` refers to in a role, made if there is none."""
+    node = owner.GetNodeReference(role)
+    if node is None:
+        scene = owner.GetScene()
+        node = scene.AddNewNodeByClass(class_name, scene.GenerateUniqueName(name))
+        owner.SetNodeReferenceID(role, node.GetID())
+    return node
+
+
+def fill_table(node: Node, columns: Columns) -> None:
+    table = vtk.vtkTable()
+    for name, values in columns.items():
+        array = np.asarray(values)
+        if array.dtype.kind == "U":
+            column = vtk.vtkStringArray()
+            for text in array.tolist():
+                column.InsertNextValue(text)
+        else:
+            kind = np.int32 if array.dtype.kind in "iu" else float
+            column = numpy_support.numpy_to_vtk(array.astype(kind), deep=True)
+        column.SetName(name)
+        table.AddColumn(column)
+    node.SetAndObserveTable(table)
+    node.SetUseColumnTitleAsColumnHeader(True)
+
+
+def statistics_columns(result: Segmentation, image: Volume | None) -> Columns:
+    """One row a segment: its size in world space and, given the image, its grey levels."""
+    volumes = measure_volumes(result)
+    unit, factor = fitting_unit(volumes)
+    columns: dict[str, Any] = {
+        "Segment": [volume.name for volume in volumes],
+        "Label": [volume.label for volume in volumes],
+        "Voxels": [volume.voxels for volume in volumes],
+        f"Volume [{unit.replace('µ', 'u').replace('³', '3')}]": [
+            v.volume_mm3 * factor for v in volumes
+        ],
+    }
+    if image is not None:
+        columns["Mean"], columns["Standard deviation"] = np.transpose(
+            grey_statistics(result, image)
+        )
+    columns["Touches border"] = ["yes" if volume.touches_border else "no" for volume in volumes]
+    return columns
+
+
+def fill_chart(chart: Node, title: str, axes: tuple[str, str], curves: Sequence[Curve]) -> None:
+    """Draw the curves in place of those drawn before. Their points are kept in one table."""
+    scene = chart.GetScene()
+    for index in reversed(range(chart.GetNumberOfPlotSeriesNodes())):
+        if (series := chart.GetNthPlotSeriesNode(index)) and series.GetAttribute(
+            "ClassicSeg.Curve"
+        ):
+            chart.RemovePlotSeriesNodeID(series.GetID())
+            scene.RemoveNode(series)
+    rows = max(len(curve.x) for curve in curves)
+    table = attached(chart, "ClassicSeg.Points", "vtkMRMLTableNode", f"{chart.GetName()} points")
+    # The columns of a table have one length, and repeating the last point draws nothing new.
+    fill_table(
+        table,
+        {
+            f"{curve.name}: {axis}": np.pad(
+                np.asarray(values, float), (0, rows - len(values)), "edge"
+            )
+            for curve in curves
+            for axis, values in zip(axes, (curve.x, curve.y), strict=True)
+        },
+    )
+    for curve in curves:
+        series = scene.AddNewNodeByClass("vtkMRMLPlotSeriesNode", curve.name)
+        series.SetAttribute("ClassicSeg.Curve", curve.name)
+        series.SetAndObserveTableNodeID(table.GetID())
+        series.SetXColumnName(f"{curve.name}: {axes[0]}")
+        series.SetYColumnName(f"{curve.name}: {axes[1]}")
+        series.SetPlotType(slicer.vtkMRMLPlotSeriesNode.PlotTypeScatter)
+        series.SetMarkerStyle(slicer.vtkMRMLPlotSeriesNode.MarkerStyleNone)
+        series.SetColor(curve.colour)
+        chart.AddAndObservePlotSeriesNodeID(series.GetID())
+    chart.SetTitle(title)
+    chart.SetXAxisTitle(axes[0])
+    chart.SetYAxisTitle(axes[1])
