@@ -19,7 +19,7 @@ from classicseg import (
     segment_tissues,
 )
 from classicseg.mrml.geometry import Node, check_node
-from classicseg.mrml.inputs import mask_from_node, points_from, volume_from_node
+from classicseg.mrml.inputs import image_and_mask, points_from
 from classicseg.mrml.logic import SceneLogic, checked_parameters
 from classicseg.mrml.segmentations import check_output_node, owned_segments, segmentation_from_node
 from classicseg.mrml.tables import Curve, fill_chart
@@ -71,7 +71,7 @@ class RobustSegLogic(SceneLogic):
         """CSF, grey and white matter. With `maskIsBrain`, the mask replaces brain extraction."""
         parameters = checked_parameters(parameters, TissueParameters)
         image, mask = self._inputs(volumeNode, outputNode, maskNode, maskSegmentID)
-        if maskIsBrain and mask is None:
+        if maskIsBrain and maskNode is None:
             raise InputError("maskIsBrain needs a maskNode.")
         brain, limit = (mask, None) if maskIsBrain else (None, mask)
         result = segment_tissues(image, parameters, brain_mask=brain, mask=limit, progress=progress)
@@ -129,8 +129,7 @@ class RobustSegLogic(SceneLogic):
         self, volumeNode: Node, outputNode: Node, maskNode: Node, maskSegmentID: str | None
     ) -> tuple[Volume, Volume | None]:
         check_output_node(outputNode, self.scene)
-        image = volume_from_node(volumeNode)
-        return image, mask_from_node(maskNode, maskSegmentID, image)
+        return image_and_mask(volumeNode, maskNode, maskSegmentID)
 
     def _storeWithHistogram(
         self,

@@ -41,7 +41,12 @@ def test_the_papers_own_tissue_mask_with_peaks_set_by_hand():
     assert (result.peaks.grey, result.peaks.white) == pytest.approx((85, 110))
     assert set(at(result.labels, scans.WHITE_MATTER + scans.GREY_MATTER)) == {1}
     assert set(at(result.labels, scans.VENTRICLES + scans.NOT_BRAIN)) == {0}
-    assert result.erosion > 3  # In this head the paper's 3 mm leaves the neck on, so it retries.
+
+
+def test_an_erosion_that_leaves_the_scalp_on_is_retried():
+    result = extract_brain(small_head(), BrainParameters(erosion=1.5))
+    assert result.erosion > 1.5
+    assert agreement(result) > 0.99
 
 
 def test_storage_grey_scale_spikes_nan_and_threads_do_not_matter(monkeypatch):

@@ -37,12 +37,14 @@ def test_a_distant_mode_makes_a_full_family_and_a_close_one_a_childless_family()
 
 @pytest.mark.parametrize(
     ("grey", "white", "inversion_recovery"),
-    [((120, 9), (150, 7), False), ((128, 10), (148, 8), False), ((80, 11), (160, 9), True)],
+    [((120, 9), (150, 7), False), ((128, 10), (148, 8), False), ((70, 11), (160, 9), True)],
     ids=["standard", "one hump", "inversion recovery"],
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_grey_and_white_are_found_in_a_noisy_histogram(grey, white, inversion_recovery, seed):
-    expected = mixture((8, 4, 6), (45, 14, 0.25), (*grey, 1), (*white, 0.8), (215, 20, 0.05))
+    expected = mixture(
+        (8, 4, 6), (0.38 * grey[0], 0.1 * grey[0], 0.25), (*grey, 1), (*white, 0.8), (215, 20, 0.05)
+    )
     peaks = find_peaks(
         Histogram(3 * LEVELS, np.random.default_rng(seed).poisson(expected).astype(float))
     )

@@ -71,10 +71,12 @@ def test_storage_grey_scale_and_threads_do_not_matter(noise, seed, monkeypatch):
         assert np.array_equal(labels_on_grid(find_classes(other).labels, volume), truth)
 
 
-def test_spikes_change_nothing():
+def test_spikes_get_no_class_and_change_no_other_voxel():
     volume, truth = blocks()
     volume.array.ravel()[::1501] = 1e6
-    assert np.array_equal(find_classes(volume).labels.array, truth)
+    result = find_classes(volume)
+    assert len(result.segments) == 3
+    assert (result.labels.array == truth)[volume.array < 1e6].all()
 
 
 def test_a_single_slice_works():
@@ -110,7 +112,7 @@ def test_nuclei_are_found_at_every_depth_of_a_fading_stack():
     volume, centres = fading_nuclei()
     result = find_classes(volume)
     assert len(result.segments) == 2
-    nuclei, count = ndimage.label(result.labels.array == 2)
+    nuclei, count = ndimage.label(result.labels.array == 2, np.ones((3, 3, 3)))
     assert (
         set(nuclei[tuple(centres.T)]) == set(range(1, len(centres) + 1)) == set(range(1, count + 1))
     )

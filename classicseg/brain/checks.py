@@ -1,9 +1,11 @@
 """Whether the scan is a T1 head, and whether what was found can be a brain."""
 
 import numpy as np
+from scipy import ndimage
 
 from ..errors import InputError
-from ..morphology import close, dilate, erode, fill_holes
+from ..morphology import close, dilate, fill_holes
+from ..volume import bounding_box
 
 NOT_T1 = (
     "This method needs a T1-weighted MR scan of the head; T2, FLAIR and CT do not work. "
@@ -15,20 +17,31 @@ _USUAL = (800.0, 2300.0)
 _MOST_STRAY = 0.03
 
 
-def check_contrast(flat: np.ndarray, core: np.ndarray, region: np.ndarray) -> None:
-    """In T1 the brain is white inside and grey outside, and what lies in its hollows is dark.
+def check_contrast(flat: np.ndarray, region: np.ndarray) -> tuple[str, ...]:
+    """In T1 the rough brain is one round body, white inside and grey outside.
 
-    The arrays are on the coarse grid, and `flat` has the supposed white matter at 1.
+    The arrays are on the coarse grid, and `flat` has the supposed white matter at 1. In T1 scans
+    the cortex has 70 to 80% of the level beneath it, and the roundness is 0.6 to 0.8.
     """
-    closed = fill_holes(close(region, 4))
-    inside = flat[erode(closed, 1)]
-    if not inside.size:
-        raise InputError(f"No brain was found. {NOT_T1}")
+    closed = fill_holes(close(region, 5))
+    box = bounding_box(closed, 1)
+    flat, depth = flat[box], ndimage.distance_transform_edt(closed[box])
+    roundness = depth.max() / (3 * np.count_nonzero(closed) / (4 * np.pi)) ** (1 / 3)
+    if depth.max() < 6 or roundness < 0.45:
+        raise InputError(f"Nothing in the image has the shape of a brain. {NOT_T1}")
+    inside = flat[depth > 1]
     if np.mean((inside > 0.45) & (inside < 0.93)) < 0.15:
         raise InputError(f"The brain shows no grey-white contrast, as in CT. {NOT_T1}")
-    deep_core = np.mean(erode(closed, 4)[core])
-    if np.mean(inside > 1.25) > 0.04 or deep_core < 0.6:
-        raise InputError(f"CSF or cortex is brighter than white matter, as in T2. {NOT_T1}")
+    cortex = np.median(flat[(depth > 0) & (depth <= 2)]) / np.median(
+        flat[(depth > 4) & (depth < 10)]
+    )
+    if cortex > 0.97:
+        raise InputError(
+            f"The cortex is as bright as the white matter or brighter, as in T2. {NOT_T1}"
+        )
+    if cortex > 0.85 or roundness < 0.55:
+        return (f"The contrast or shape is unusual for T1, so look at the result. {NOT_T1}",)
+    return ()
 
 
 def has_leaked(brain: np.ndarray, rough: np.ndarray) -> bool:

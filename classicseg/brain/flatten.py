@@ -60,7 +60,7 @@ def flatten(head: Head, parameters: HeadParameters, known: np.ndarray | None) ->
     if core.sum() * COARSE**3 < 1000 * _SMALLEST_CORE:
         raise InputError(f"No white matter was found. {NOT_T1}")
     rough = rough_brain(coarse, core, bounding_box(core | cover, int(60 / COARSE)))
-    check_contrast(coarse[rough.box] / rough.field, rough.core, rough.region)
+    doubts = check_contrast(coarse[rough.box] / rough.field, rough.region)
     inner = bounding_box(rough.region | cover[rough.box], int(_MARGIN / COARSE))
     box = tuple(
         slice(round((outer.start + part.start) * ratio), round((outer.start + part.stop) * ratio))
@@ -95,7 +95,7 @@ def flatten(head: Head, parameters: HeadParameters, known: np.ndarray | None) ->
         Histogram(histogram.levels / white, histogram.counts),
         head.zero,
         head.unit * level * white,
-        () if "grey" in given else warnings,
+        doubts + (() if "grey" in given else warnings),
     )
 
 

@@ -49,9 +49,11 @@ def find_peaks(histogram: Histogram) -> Peaks | None:
     if len(space.families) < 2:
         return None
     inversion_recovery = is_inversion_recovery(space)
-    families = _biggest_two(space) if inversion_recovery else _standard_families(space)
+    standard = [] if inversion_recovery else _standard_families(space)
+    families = standard or _biggest_two(space)
     modes = signatures([space.infinity, *families])
-    if len(modes) < 3:
+    # The valley beside a lone mode has a family too, but next to no voxels.
+    if len(modes) < 3 or (not standard and families[0].volume < 0.1 * families[1].volume):
         return None
     grey, white = modes[-2:]
     under = min(family.top for family in families if family.centre in (grey.centre, white.centre))
@@ -104,7 +106,7 @@ def _biggest_two(space: ScaleSpace) -> list[Family]:
 
 
 def _standard_families(space: ScaleSpace) -> list[Family]:
-    """The brain mode, the family that splits it in two, and that of CSF below it."""
+    """The brain mode, the family that splits it in two, and that of CSF. Empty if none splits it."""
     brain = max(space.families, key=lambda family: family.top)
     background, mode = signatures([space.infinity, brain])
     rise, fall = mode.rise or mode.centre, mode.fall or mode.centre
@@ -119,7 +121,7 @@ def _standard_families(space: ScaleSpace) -> list[Family]:
         return sorted(between, key=lambda family: family.top)[-1:]
 
     split = highest(rise, fall)
-    return [brain, *split, *highest(valley, rise)] if split else [brain]
+    return [brain, *split, *highest(valley, rise)] if split else []
 
 
 def _measure(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..io.read import is_grey
+from ..labels import mask_on_grid
 from ..limits import check_size
 from ..resample import labels_on_grid
 from ..volume import Volume
@@ -15,8 +16,20 @@ from .geometry import Node, check_node, is_linear, matrix_from, to_world, voxels
 from .segmentations import segment_labelmap
 
 
-def volume_from_node(node: Node) -> Volume:
-    """A volume node's voxels. Under a non-linear transform they are resampled."""
+def image_and_mask(
+    volume_node: Node, mask_node: Node, segment_id: str | None
+) -> tuple[Volume, Volume | None]:
+    """A method's inputs. The mask also leaves out what a non-linear transform adds round the image."""
+    local = _local_volume(volume_node)
+    image = to_world(local, volume_node, interpolate=True)
+    mask = _mask(mask_node, segment_id, image)
+    if is_linear(volume_node):
+        return image, mask
+    covered = to_world(local.with_array(np.ones(local.shape, np.uint8)), volume_node).array
+    return image, image.with_array(covered if mask is None else covered & mask_on_grid(mask, image))
+
+
+def _local_volume(node: Node) -> Volume:
     check_node(node, "vtkMRMLVolumeNode", "input")
     image = node.GetImageData()
     if image is None or image.GetPointData().GetScalars() is None or not image.GetNumberOfPoints():
@@ -27,11 +40,10 @@ def volume_from_node(node: Node) -> Volume:
             f"The volume {node.GetName()!r} has {len(channels)} colour channels. "
             "Choose one with the Vector to Scalar Volume module."
         )
-    volume = Volume(channels[0].copy(), matrix_from(node.GetIJKToRASMatrix))
-    return to_world(volume, node, interpolate=not node.IsA("vtkMRMLLabelMapVolumeNode"))
+    return Volume(channels[0].copy(), matrix_from(node.GetIJKToRASMatrix))
 
 
-def mask_from_node(node: Node, segment_id: str | None, grid: Volume) -> Volume | None:
+def _mask(node: Node, segment_id: str | None, grid: Volume) -> Volume | None:
     """A mask from a segment, all the segments of a node, a label map or an ROI. None gives None."""
     if node is None:
         if segment_id:
@@ -52,7 +64,7 @@ def mask_from_node(node: Node, segment_id: str | None, grid: Volume) -> Volume |
             else next(filter(None, parts), grid.with_array(inside))
         )
     check_node(node, "vtkMRMLVolumeNode", "mask, if it is no segmentation or ROI,")
-    return volume_from_node(node)
+    return to_world(_local_volume(node), node)
 
 
 def points_from(points: Node | ArrayLike) -> np.ndarray:

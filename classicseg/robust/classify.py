@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..histogram import Histogram, histogram_of
 from ..intensity import thinned, usable_voxels
 from ..labels import mask_on_grid
+from ..morphology import pairs
 from ..parallel import in_threads
 from ..progress import Progress, portion, silent
 from ..segments import Segment, Segmentation
@@ -76,7 +77,7 @@ def find_classes(
     zero, unit = _range(stored, usable)
 
     def slices(part: slice) -> np.ndarray:
-        planes = ((stored[part].astype(float) - zero) / unit).clip(-10, 10).astype(np.float32)
+        planes = ((stored[part].astype(float) - zero) / unit).clip(-1, 2).astype(np.float32)
         return planes if usable is None else np.where(usable[part], planes, np.float32(np.nan))
 
     def estimate(centre: int) -> tuple[list[Candidate], np.ndarray, np.ndarray]:
@@ -159,9 +160,12 @@ def _wanted_slices(parameters: ClassParameters, count: int) -> range:
 
 
 def _range(stored: np.ndarray, usable: np.ndarray | None) -> tuple[float, float]:
+    """The darkest level and the distance to the brightest. A lone spike counts for neither."""
     values = stored if usable is None else stored[usable]
-    low, high = np.percentile(thinned(values).astype(float), [0.01, 99.99])
-    if low == high:
+    ours, theirs = (thinned(values[part]) for part in pairs(int(np.argmax(values.shape))))
+    low = np.percentile(np.maximum(ours, theirs).astype(float), 0.01)
+    high = np.percentile(np.minimum(ours, theirs).astype(float), 99.99)
+    if low >= high:
         low, high = float(values.min()), float(values.max())
     return float(low), float(high - low)
 

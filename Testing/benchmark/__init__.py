@@ -1,0 +1,1 @@
+"""Accuracy and speed on the reference scans. Run ``python -m Testing.benchmark``."""

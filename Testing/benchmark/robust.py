@@ -1,0 +1,136 @@
+"""RobustSeg's figures."""
+
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+
+from classicseg import extract_brain, find_classes, read_volume, segment_tissues
+from classicseg.resample import labels_on_grid
+from Testing.benchmark.tools import row, target, whole_process
+from Testing.support.phantoms import PAPER_LEVELS, PAPER_SLICE, dice, paper_phantom
+from Testing.support.scans import DATA
+
+
+def brain_and_reference(image, reference):
+    volume = read_volume(image)
+    return extract_brain(volume).labels.array > 0, labels_on_grid(read_volume(reference), volume)
+
+
+def brain():
+    """against model-labelled masks (deepbet for heads/ and dicom/, DLMUSE for IXI)"""
+    heads = [
+        (path, str(path).replace("_T1.", "_mask."))
+        for path in sorted(DATA.glob("heads/*_T1.nii.gz"))
+    ]
+    heads.append((DATA / "dicom" / "philips_t1", DATA / "dicom" / "philips_t1_mask.nii.gz"))
+    scores = []
+    for image, reference in heads:
+        found, truth = brain_and_reference(image, reference)
+        scores.append(dice(found, truth > 0))
+        row(image.name, Dice=scores[-1])
+    target("Mean Dice", np.mean(scores), at_least=0.97)
+    target("Lowest Dice", min(scores), at_least=0.95)
+
+    kept, outside = [], []
+    for image in sorted(DATA.glob("ixi/*_T1.nii.gz")):
+        found, truth = brain_and_reference(image, str(image).replace("_T1.", "_T1_DLMUSE."))
+        kept.append(100 * found[truth > 1].mean())
+        outside.append(100 * np.mean(truth[found] == 0))
+        row(image.name, kept=f"{kept[-1]:.1f}%", outside=f"{outside[-1]:.1f}%")
+    target("Least brain kept, %", min(kept), at_least=97)
+    target("Most outside the cavity, %", max(outside), at_most=3)
+
+
+def tissues():
+    """against manual labels (MICCAI 2012) and the simulation's own (BrainWeb)"""
+    scores = []
+    for image in sorted(DATA.glob("miccai2012/*_SS.nii.gz")):
+        found = segment_tissues(read_volume(image)).labels.array
+        truth = read_volume(str(image).replace("_SS.", "_classified.")).array
+        scores.append([dice(found == value, truth == value) for value in (2, 3)])
+        row(image.name, grey=scores[-1][0], white=scores[-1][1])
+    for name, mean in zip(("grey", "white"), np.mean(scores, axis=0), strict=True):
+        target(f"MICCAI mean Dice, {name}", mean, at_least=0.9)
+
+    image, mask, truth = (
+        read_volume(DATA / "brainweb" / f"{name}.nii.gz")
+        for name in ("t1_2mm_noisy", "mask_2mm", "labels_2mm")
+    )
+    masked = segment_tissues(image, brain_mask=mask).labels.array
+    extracted = segment_tissues(image).labels.array * mask.array
+    for value, name in enumerate(("CSF", "grey", "white"), 1):
+        target(
+            f"Noisy BrainWeb in its mask, {name}",
+            dice(masked == value, truth.array == value),
+            at_least=0.9,
+        )
+        row("from the raw head", Dice=dice(extracted == value, truth.array == value))
+
+
+def classes():
+    """the paper's phantom in five noise draws, and the confocal stacks"""
+    level_errors, drift_errors, scores = [], [], []
+    for seed in range(5):
+        volume, truth, levels = paper_phantom(seed)
+        result = find_classes(volume)
+        row(
+            f"phantom {seed}",
+            classes=len(result.levels),
+            levels=result.levels[:, PAPER_SLICE].round(1),
+        )
+        scores.append(
+            min(dice(result.labels.array == value, truth == value) for value in range(1, 6))
+        )
+        if len(result.levels) == 5:
+            level_errors.append(np.abs(result.levels[:, PAPER_SLICE] - PAPER_LEVELS).max())
+            drift_errors.append(np.nanmax(np.abs(result.levels - levels)))
+    target("Draws with five classes", len(level_errors), at_least=5)
+    target("Largest level error in the paper's slice", max(level_errors, default=np.inf), at_most=1)
+    row("in any slice", error=float(max(drift_errors, default=np.inf)))
+    target("Lowest Dice of any object", min(scores), at_least=0.98)
+
+    # These have no reference, so the figures describe the result and score nothing.
+    for path in sorted(DATA.glob("confocal/*.tif")):
+        result = find_classes(read_volume(path, channel=0))
+        bright = result.labels.array == len(result.levels)
+        sizes = np.bincount(ndimage.label(bright)[0].ravel())[1:]
+        levels = result.levels[-1]
+        row(
+            path.stem,
+            classes=len(result.levels),
+            objects_over_30_voxels=int((sizes > 30).sum()),
+            slices=f"{np.count_nonzero(bright.any(axis=(1, 2)))} of {len(bright)}",
+            level=f"{np.nanmin(levels):.0f} to {np.nanmax(levels):.0f}",
+        )
+
+
+def speed():
+    """whole processes on the 1 mm Colin27 head, median of three; peers once, if installed"""
+    head = DATA / "heads" / "colin27_T1.nii.gz"
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder)
+        for command, peer, inputs in (
+            ("brain", "brainextractor", [head]),
+            ("tissues", "ants", [head, out / "brain.nii.gz"]),
+        ):
+            runs = [
+                whole_process("-m", "classicseg", command, head, "-o", out / f"{command}.nii.gz")
+                for _ in range(3)
+            ]
+            seconds, memory = np.median(runs, axis=0)
+            row(command, seconds=f"{seconds:.1f}")
+            target(f"{command}, peak GB", memory, at_most=1.5)
+            if not find_spec(peer):
+                row(peer, not_measured="install the peers extra")
+                continue
+            theirs, their_memory = whole_process(
+                "-m", "Testing.benchmark.peers", peer, *inputs, out / "peer.nii.gz"
+            )
+            row(peer, seconds=f"{theirs:.1f}", peak_GB=f"{their_memory:.2f}")
+            target(f"{command}, times faster", theirs / seconds, at_least=6)
+
+
+SECTIONS = {section.__name__: section for section in (brain, tissues, classes, speed)}
