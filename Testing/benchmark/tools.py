@@ -1,9 +1,7 @@
 """Printing figures beside their targets, and timing whole processes."""
 
-import os
 import subprocess
 import sys
-import time
 
 from Testing.support.scans import REPOSITORY
 
@@ -24,19 +22,17 @@ def target(name, value, at_least=None, at_most=None):
     print(f"{name}: {value:.4g} (target {bound}) {'met' if met else 'MISSED'}", flush=True)
 
 
+# A child starts with its parent's peak memory on record, so a small process must be the parent.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+start = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
+"""
+
+
 def whole_process(*arguments):
     """Wall seconds and peak GB of one run of Python with these arguments."""
-    start = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, *map(str, arguments)],
-        cwd=REPOSITORY,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    )
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, arguments)
-    return time.perf_counter() - start, usage.ru_maxrss * (
-        1 if sys.platform == "darwin" else 1024
-    ) / 1e9
+    command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
+    return tuple(map(float, subprocess.check_output(command, cwd=REPOSITORY).split()))

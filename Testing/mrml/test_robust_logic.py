@@ -218,3 +218,16 @@ def test_slicer_opens_our_seg_nrrd_and_we_open_slicers(host, tmp_path):
     back = classicseg.read_segmentation(tmp_path / "b.seg.nrrd")
     assert back.labels.same_grid(image)
     assert np.array_equal(back.labels.array, truth)
+
+
+def test_a_scene_of_record_format_1_opens_and_can_be_run_again(host):
+    host.open(scans.REPOSITORY / "Testing" / "fixtures" / "record_1.mrb")
+    logic = RobustSegLogic(host.scene)
+    output, volume = (host.scene.GetFirstNodeByName(name) for name in ("Scan classes", "Scan"))
+    assert np.array_equal(labels_of(host, output, "classes", volume), blocks()[1])
+    assert logic.record(output)["estimates"]["class_count"] == 3
+    table = logic.statisticsTable(output)
+    assert table_columns(table)["Mean"] == [20, 80, 160]
+    logic.findClasses(volume, output)
+    assert names(output) == ["Class 1", "Class 2", "Class 3"]
+    assert logic.statisticsTable(output) is table

@@ -124,11 +124,12 @@ def cut_brain(head: Head, flat: FlatBrain, parameters: HeadParameters, progress:
     for retry in range(_RETRIES + 1):
         progress(0.5 + 0.03 * retry, "Cutting the brain from the scalp")
         erosion = parameters.erosion + retry
-        tissue = reconstruct(brain_seed(opened, erosion, core), opened, erosion)
-        if not has_leaked(resize_roughly(tissue, flat.region.shape), flat.region):
+        seed = brain_seed(opened, erosion, core)
+        if not has_leaked(resize_roughly(seed, flat.region.shape), flat.region):
             break
-    if not tissue.any():
+    if not seed.any():
         raise InputError(f"Nothing is left after an erosion of {erosion:g} mm. {NOT_T1}")
+    tissue = reconstruct(seed, opened, erosion)
 
     image = smooth(image, 0.6)
     if parameters.refine:

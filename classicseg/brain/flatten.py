@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..histogram import Histogram, histogram_of
+from ..intensity import thinned
 from ..morphology import dilate
 from ..resample import resize, resize_roughly
 from ..volume import Box, bounding_box
@@ -73,7 +74,7 @@ def flatten(head: Head, parameters: HeadParameters, known: np.ndarray | None) ->
     image = image / (resize(rough.field[inner], image.shape) if parameters.correct_bias else level)
 
     brain = image[resize_roughly(dilate(rough.region[inner], 1), image.shape)]
-    histogram = histogram_of(brain, 0, _BRIGHTEST)
+    histogram = histogram_of(thinned(brain), 0, _BRIGHTEST)
     peaks, warnings = _peaks(histogram, rough.grey)
     by_hand = {"grey": parameters.grey_peak, "white": parameters.white_peak}
     given = {k: (v - head.zero) / head.unit / level for k, v in by_hand.items() if v is not None}
@@ -102,8 +103,11 @@ def flatten(head: Head, parameters: HeadParameters, known: np.ndarray | None) ->
 def _peaks(histogram: Histogram, rough_grey: float) -> tuple[Peaks, tuple[str, ...]]:
     counts = histogram.counts.copy()
     counts[0] += counts.sum()  # The analysis expects a background mode that outlives all others.
-    peaks = find_peaks(Histogram(histogram.levels, counts))
-    if peaks and 0.85 < peaks.white < 1.15 and -0.25 < peaks.grey / peaks.white - rough_grey < 0.12:
+
+    def plausible(peaks: Peaks) -> bool:
+        return 0.85 < peaks.white < 1.15 and -0.25 < peaks.grey / peaks.white - rough_grey < 0.12
+
+    if peaks := find_peaks(Histogram(histogram.levels, counts), plausible):
         return peaks, ()
     return Peaks(rough_grey, 1.0, 0.1 * rough_grey, 0.06), (
         "The histogram shows no clear grey and white peaks, so their levels were taken from the "

@@ -13,6 +13,7 @@ from ..morphology import (
     largest_component,
     over_cube,
 )
+from ..volume import bounding_box, uncrop
 
 
 def small_opening(binary: np.ndarray) -> np.ndarray:
@@ -31,8 +32,10 @@ def reconstruct(seed: np.ndarray, opened: np.ndarray, erosion: float) -> np.ndar
     The paper's 4 and 8 mm are 1 and 5 mm beyond its 3 mm erosion, and move with the erosion.
     """
     root, tip = erosion + 1, erosion + 5
-    distance = geodesic_distance(seed, opened, tip)
+    box = bounding_box(seed, int(tip) + 2)
+    shape, opened = opened.shape, opened[box]
+    distance = geodesic_distance(seed[box], opened, tip)
     branches, count = components(opened & (distance > root * CHAMFER_STEP), 26)
     too_long = np.zeros(count + 1, bool)
     too_long[branches[opened & (distance > tip * CHAMFER_STEP)]] = True
-    return opened & ~too_long[branches]
+    return uncrop(opened & ~too_long.take(branches), box, shape)

@@ -3,6 +3,7 @@
 Mangin, Coulon and Frouin, sections 3.2 and 3.3.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..histogram import Histogram
 from .scale_space import LEAST_LIFETIME, Family, ScaleSpace, Trajectory, build_scale_space
 
 _INVERSION_RECOVERY_RATIO = 0.25
+_WIDEST_SCALE = 100.0  # Above this a mode can stand still only because two others pull alike.
 
 
 @dataclass(frozen=True)
@@ -43,22 +45,34 @@ class Signature:
     fall: Trajectory | None
 
 
-def find_peaks(histogram: Histogram) -> Peaks | None:
-    """The two brightest main modes, or None if there are not two beside the background."""
+def find_peaks(
+    histogram: Histogram, plausible: Callable[[Peaks], bool] = lambda peaks: True
+) -> Peaks | None:
+    """Grey and white matter, or None if there are not two plausible modes beside the background.
+
+    The inversion-recovery test says which reading of the families to try first.
+    """
     space = build_scale_space(histogram.counts)
     if len(space.families) < 2:
         return None
-    inversion_recovery = is_inversion_recovery(space)
-    standard = [] if inversion_recovery else _standard_families(space)
-    families = standard or _biggest_two(space)
+    likely = is_inversion_recovery(space)
+    readings = (_read(histogram, space, sequence) for sequence in (likely, not likely))
+    return next((peaks for peaks in readings if peaks and plausible(peaks)), None)
+
+
+def _read(histogram: Histogram, space: ScaleSpace, inversion_recovery: bool) -> Peaks | None:
+    families = _biggest_two(space) if inversion_recovery else _standard_families(space)
     modes = signatures([space.infinity, *families])
-    # The valley beside a lone mode has a family too, but next to no voxels.
-    if len(modes) < 3 or (not standard and families[0].volume < 0.1 * families[1].volume):
+    if len(modes) < 3:
         return None
     grey, white = modes[-2:]
     under = min(family.top for family in families if family.centre in (grey.centre, white.centre))
+    under = min(under, int(np.searchsorted(space.scales, _WIDEST_SCALE)))
     grey_mean, grey_spread = _measure(space, grey.centre, grey.rise, under)
     white_mean, white_spread = _measure(space, white.centre, white.fall, under)
+    heights = np.interp([grey_mean, white_mean], np.arange(len(histogram.counts)), histogram.counts)
+    if heights.min() < 0.05 * heights.max():  # The valley beside a lone mode has a family too.
+        return None
     first, width = histogram.levels[0], histogram.levels[1] - histogram.levels[0]
     return Peaks(
         float(first + width * grey_mean),
@@ -70,8 +84,12 @@ def find_peaks(histogram: Histogram) -> Peaks | None:
 
 
 def is_inversion_recovery(space: ScaleSpace) -> bool:
-    """In such scans grey and white lie so far apart that they never live long as one mode."""
-    lower, higher = sorted(space.scales[family.top] for family in _biggest_two(space))
+    """In such scans grey and white lie so far apart that they never live long as one mode.
+
+    The paper's ratio is taken between widths of smoothing. Between variances, even three evenly
+    spaced modes fall short of it.
+    """
+    lower, higher = sorted(np.sqrt(space.scales[family.top]) for family in _biggest_two(space))
     return bool(lower / higher > _INVERSION_RECOVERY_RATIO)
 
 
