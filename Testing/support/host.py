@@ -103,3 +103,29 @@ def chart_curves(chart):
             columns[series.GetYColumnName()],
         )
     return curves
+
+
+def names(node):
+    segmentation = node.GetSegmentation()
+    return [segmentation.GetSegment(one).GetName() for one in segmentation.GetSegmentIDs()]
+
+
+def labels_of(host, node, owner, reference):
+    ids = [one for one in node.GetSegmentation().GetSegmentIDs() if f".{owner}." in one]
+    return sum(int(one.split(".")[-1]) * host.segment_array(node, one, reference) for one in ids)
+
+
+def bend(stretch=1.0):
+    """A non-linear transform: from the world to a node, it is a stretch with a bulge."""
+    corners = np.argwhere(np.ones((2, 2, 2))) * 200.0 - 70
+    source, target = vtk.vtkPoints(), vtk.vtkPoints()
+    for point in corners:
+        source.InsertNextPoint(point)
+        target.InsertNextPoint(point / [stretch, 1, 1])
+    source.InsertNextPoint(30, 24, 8)
+    target.InsertNextPoint(30 / stretch, 29, 8)
+    transform = vtk.vtkThinPlateSplineTransform()
+    transform.SetBasisToR()
+    transform.SetSourceLandmarks(source)
+    transform.SetTargetLandmarks(target)
+    return transform

@@ -75,3 +75,34 @@ def oblique(seed=0, spacing=(0.8, 1.1, 2.5)):
     matrix[:3, :3] = np.linalg.qr(rng.normal(size=(3, 3)))[0] * spacing
     matrix[:3, 3] = rng.uniform(-50, 50, 3)
     return matrix
+
+
+def rician(array, noise, seed=0):
+    real, imaginary = np.random.default_rng(seed).normal(0, noise, (2, *array.shape))
+    return np.hypot(array + real, imaginary).astype(np.float32)
+
+
+def water_phantom(volume_mm3, spacing=(0.2, 0.2, 0.22), noise=8.0, seed=0):
+    """A tilted ellipsoid of level 100 and known volume, with partial volume and Rician noise.
+
+    Returns the image and each voxel's share of water. `spacing` is along i, j, k.
+    """
+    rng = np.random.default_rng(seed)
+    radii = np.array([1.2, 1, 1 / 1.2]) * (3 * volume_mm3 / (4 * np.pi)) ** (1 / 3)
+    size = np.array(spacing[::-1])
+    shape = (2 * radii[0] / size).astype(int) + 12
+    turn = np.linalg.qr(rng.normal(size=(3, 3)))[0] / radii
+    places = (np.moveaxis(np.indices(shape), 0, -1) - shape / 2 + rng.random(3)) * size @ turn
+    within = (np.argwhere(np.ones((3, 3, 3))) - 1) / 3 * size @ turn
+    share = sum(np.square(places + shift).sum(axis=-1) <= 1 for shift in within) / len(within)
+    return Volume(rician(100 * share, noise, seed), np.diag([*spacing, 1])), share
+
+
+def drawn(truth, axes, place=None):
+    """Only the slices of `truth` through its centre, or through `place`, across the array axes."""
+    place = np.rint(np.argwhere(truth).mean(axis=0)).astype(int) if place is None else place
+    start = np.zeros(truth.shape, np.uint8)
+    for axis in axes:
+        plane = (slice(None),) * axis + (place[axis],)
+        start[plane] = truth[plane]
+    return start

@@ -1,0 +1,1 @@
+"""Denoising, volume primitives, slice propagation and queue-based growing."""

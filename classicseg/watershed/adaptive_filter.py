@@ -1,0 +1,75 @@
+"""The structure-adaptive Gaussian of Sijbers et al., equations 1 and 2. Levels are in units of noise."""
+
+from collections.abc import Callable
+from itertools import product
+
+import numpy as np
+
+from ..filters import smooth
+from ..parallel import by_slabs, in_threads
+from ..progress import Progress
+from .kernels import MARGIN, PAIRS, inner, structure_tensor
+
+Kernel = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
+
+_REACH = 2  # The paper's 5x5x5 window
+_TILE = (16, 24, 96)  # Fits the cache, and is large enough for threads not to wait on each other.
+_RIPPLE = 0.4
+
+
+def adaptive_filter(
+    image: np.ndarray, steps: np.ndarray, kernel: Kernel, width: float, progress: Progress
+) -> np.ndarray:
+    """Average each voxel's window with its own kernel. `steps` are the relative voxel sides."""
+    reach = [range(-_REACH, _REACH + 1) if length > 1 else [0] for length in image.shape]
+    offsets = np.array([offset for offset in product(*reach) if offset > (0, 0, 0)])
+    lengths = offsets * steps
+    terms = np.array(
+        [-lengths[:, a] * lengths[:, b] / (2 if a == b else 1) for a, b in PAIRS], np.float32
+    ).T
+    padded = np.pad(image, MARGIN, "edge")
+    result = np.empty_like(image)
+
+    def filter_tile(corner: tuple[int, ...]) -> None:
+        spans = list(zip(corner, _TILE, strict=True))
+        block = padded[
+            tuple(slice(start, start + side + 2 * MARGIN) for start, side in spans)
+        ].copy()
+        tile = tuple(slice(start, start + side) for start, side in spans)
+        total = inner(block, MARGIN).copy()
+        if block.min() < block.max():
+            form = kernel(*structure_tensor(block, steps), width).reshape(6, -1)
+            weight = np.full_like(total, 0.5)
+            for offset, term in zip(
+                offsets, terms, strict=True
+            ):  # An offset and its opposite weigh alike.
+                # Below e^-30 a weight is nothing, and would soon be a slow subnormal number.
+                weights = np.exp(np.clip(term @ form, -30, 0)).reshape(total.shape)
+                both = inner(block, MARGIN, offset) + inner(block, MARGIN, -offset)
+                both *= weights
+                total += both
+                weight += weights
+            total /= 2 * weight
+        result[tile] = total
+
+    corners = list(
+        product(*(range(0, n, side) for n, side in zip(image.shape, _TILE, strict=True)))
+    )
+    for done, _ in enumerate(in_threads(filter_tile, corners)):
+        progress(done / len(corners), "Denoising")
+    return result
+
+
+def without_ripple(image: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Smooth more widely wherever that changes the image by well under its noise.
+
+    A 5x5x5 window leaves a faint ripple in even regions, and each dip of it would be a basin.
+    """
+
+    def blend(sharp: np.ndarray, change: np.ndarray, energy: np.ndarray) -> np.ndarray:
+        return sharp + change * np.exp(-np.minimum(energy / np.float32(_RIPPLE**2), 30))
+
+    for sigma in (1.0, 2.5):
+        change = smooth(image, sigma / steps) - image
+        image = by_slabs(blend, image, change, smooth(np.square(change), 1 / steps))
+    return image
