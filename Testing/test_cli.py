@@ -6,10 +6,18 @@ import numpy as np
 import pytest
 import SimpleITK as sitk
 
-from classicseg import Volume, read_segmentation, read_volume, write_volume
+from classicseg import (
+    Segment,
+    Segmentation,
+    Volume,
+    read_segmentation,
+    read_volume,
+    write_segmentation,
+    write_volume,
+)
 from classicseg.cli import main
 from Testing.support import scans
-from Testing.support.phantoms import blocks, oblique
+from Testing.support.phantoms import blocks, drawn, oblique
 
 
 @pytest.fixture
@@ -62,6 +70,34 @@ def test_a_point_picks_one_structure(run):
     assert np.array_equal(read_volume("out.mha").array, truth == 3)
 
 
+def test_denoise_and_watershed(run):
+    status, out, _ = run("denoise in.nii.gz -o smooth.nrrd --json")
+    assert status == 0 and json.loads(out)["noise"] == pytest.approx(5, rel=0.15)
+    assert read_volume("smooth.nrrd").array[blocks()[1] == 3].std() < 3.5
+    numbers = json.loads(
+        run("watershed in.nii.gz -o out.nii --merge-level 0.8 --connectivity 6 --json")[1]
+    )
+    assert (
+        read_volume("out.nii").array.max()
+        == numbers["primitives"]
+        == pytest.approx(numbers["basins"] / 5, abs=1)
+    )
+
+
+def test_propagate_and_grow_keep_the_names_and_values_given(run):
+    image, truth = blocks(matrix=oblique())
+    start = Segmentation(
+        image.with_array(9 * drawn(truth == 3, [0])), (Segment(9, "Block", (1, 0, 0)),)
+    )
+    write_segmentation(start, "start.seg.nrrd")
+    status, out, _ = run("propagate in.nii.gz --start start.seg.nrrd -o out.seg.nrrd")
+    assert status == 0 and "Block" in out
+    assert np.array_equal(read_volume("out.seg.nrrd").array, 9 * (truth == 3))
+    write_volume(image.with_array(drawn(truth, [0])), "seeds.nii")
+    assert run("grow in.nii.gz --seeds seeds.nii -o out.nii")[0] == 0
+    assert np.array_equal(read_volume("out.nii").array, truth)
+
+
 def test_brain_then_tissues_in_its_mask(run):
     write_volume(scans.small_stripped(), "brain.nrrd")
     status, out, _ = run("brain brain.nrrd -o mask.nii --json")
@@ -84,6 +120,10 @@ def test_brain_then_tissues_in_its_mask(run):
         ("classes in.nii.gz -o out.xyz", "must end in"),
         ("classes in.nii.gz -o out.nii --picture out.gif", "must end in"),
         ("classes in.nii.gz -o out.nii --pick 900 0 0", "outside the image"),
+        ("propagate in.nii.gz --start flat.nii -o out.nii", "are empty"),
+        ("grow in.nii.gz -o out.seg.nrrd --tolerance 0.5 --least-seed 2", "too many"),
+        ("denoise in.nii.gz -o out.seg.nrrd", "no segmentation"),
+        ("watershed flat.nii -o out.nii", "constant"),
         ("measure in.nii.gz", "not a label map"),
         ("demo -o flat.nii", "cannot be made"),
     ],

@@ -5,12 +5,17 @@ from .brain.parameters import BrainParameters
 from .errors import Cancelled, ClassicSegError, InputError
 from .io import read_segmentation, read_volume, write_segmentation, write_volume
 from .measure import compare, measure_volumes
+from .picking import pick_structures
 from .robust.classify import ClassResult, find_classes
 from .robust.parameters import ClassParameters
-from .robust.picking import pick_structures
 from .segments import Segment, Segmentation
 from .tissues.classify import TissueParameters, TissueResult, segment_tissues
 from .volume import Volume
+from .watershed.denoise import DenoiseParameters, DenoiseResult, denoise, estimate_noise
+from .watershed.growing import GrowParameters, GrowResult, grow_array, grow_regions
+from .watershed.primitives import Primitives, WatershedParameters, find_primitives
+from .watershed.propagate import propagate
+from .watershed.session import Session, SessionParameters
 
 __version__ = "0.1.0"
 
@@ -21,17 +26,31 @@ __all__ = [
     "ClassParameters",
     "ClassResult",
     "ClassicSegError",
+    "DenoiseParameters",
+    "DenoiseResult",
+    "GrowParameters",
+    "GrowResult",
     "InputError",
+    "Primitives",
     "Segment",
     "Segmentation",
+    "Session",
+    "SessionParameters",
     "TissueParameters",
     "TissueResult",
     "Volume",
+    "WatershedParameters",
     "compare",
+    "denoise",
+    "estimate_noise",
     "extract_brain",
     "find_classes",
+    "find_primitives",
+    "grow_array",
+    "grow_regions",
     "measure_volumes",
     "pick_structures",
+    "propagate",
     "read_segmentation",
     "read_volume",
     "segment_tissues",

@@ -14,8 +14,16 @@ def usable_voxels(
 
     Refuses an image that has fewer than two grey levels there.
     """
-    check_size(volume.shape[::-1], "The image")
-    array, warnings = volume.array, volume.warnings
+    mask, warnings = usable_values(volume.array, mask)
+    return mask, volume.warnings + warnings
+
+
+def usable_values(
+    array: np.ndarray, mask: np.ndarray | None
+) -> tuple[np.ndarray | None, tuple[str, ...]]:
+    """`usable_voxels` for a bare array."""
+    check_size(array.shape[::-1], "The image")
+    warnings: tuple[str, ...] = ()
     if array.dtype.kind == "f" and not (finite := np.isfinite(array)).all():
         count = np.count_nonzero(~finite if mask is None else mask & ~finite)
         if count:

@@ -75,3 +75,14 @@ def mask_on_grid(mask: Volume, grid: Volume) -> np.ndarray:
     if not inside.any():
         raise InputError("The mask does not overlap the image. Check that it belongs to this scan.")
     return inside
+
+
+def start_on_grid(start: Volume, grid: Volume, what: str) -> np.ndarray:
+    """The labels that a user gave as seeds or drawn slices, at the voxels of `grid`."""
+    labels = as_labels(start.array, what)
+    if not labels.any():
+        raise InputError(f"{what} are empty: no voxel has a label. Draw them first.")
+    labels = labels_on_grid(start.with_array(labels), grid)
+    if not labels.any():
+        raise InputError(f"{what} lie outside the image. Check that they belong to this scan.")
+    return labels

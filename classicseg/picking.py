@@ -1,13 +1,13 @@
-"""Volumes of interest, each picked by a point. The end of section 3.3 of the paper."""
+"""Volumes of interest, each picked by a point, as in section 3.3 of Garza-Jinich et al."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..labels import label_type
-from ..morphology import components
-from ..segments import Segment, Segmentation
-from ..volume import voxels_at
+from .errors import InputError
+from .labels import label_type
+from .morphology import components
+from .segments import Segment, Segmentation
+from .volume import voxels_at
 
 
 def pick_structures(segmentation: Segmentation, points: ArrayLike) -> Segmentation:
@@ -32,5 +32,9 @@ def pick_structures(segmentation: Segmentation, points: ArrayLike) -> Segmentati
                 pieces, pieces_of = components(source.array == value)[0], value
             label = len(segments) + 1
             picked[pieces == pieces[voxel]] = label
-            segments.append(Segment.numbered(label, f"Structure {label} ({names[value]})"))
+            segments.append(
+                Segment.numbered(
+                    label, f"Structure {label} ({names.get(value, f'region {value}')})"
+                )
+            )
     return Segmentation(source.with_array(picked), tuple(segments), segmentation.warnings)

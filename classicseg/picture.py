@@ -6,7 +6,7 @@ from scipy import ndimage
 
 from .intensity import thinned
 from .io.write import PathLike, check_output, whole_file
-from .segments import Segmentation
+from .segments import Segment, Segmentation
 from .volume import Orientation, Volume
 
 _TILE = 400  # Pixels
@@ -43,7 +43,9 @@ def overlay(image: Volume, segmentation: Segmentation) -> np.ndarray:
         )
         bare = np.repeat(grey[..., None], 3, axis=2)
         coloured = bare.copy()
-        for segment in segmentation.segments:
+        for segment in segmentation.segments or map(
+            Segment.numbered, np.unique(values[values > 0]).tolist()
+        ):
             inside = values == segment.value
             coloured[inside] += _OPACITY * (segment.colour - coloured[inside])
         columns.append(np.concatenate([bare, coloured]))

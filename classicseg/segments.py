@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import colorsys
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from .volume import Volume
+
+MOST_SEGMENTS = 255
+"""More regions than this stay a bare label map: as segments they would stall Slicer."""
 
 _TISSUE = "SCT^85756007^Tissue"
 _STRUCTURE = "SCT^123037004^Anatomical Structure"
@@ -46,13 +50,25 @@ GREY_MATTER = _anatomy(2, "Grey matter", (128, 174, 128), "SCT^389081007^Gray Ma
 WHITE_MATTER = _anatomy(3, "White matter", (250, 250, 210), "SCT^389080008^White Matter")
 
 
+def segments_for(
+    values: Sequence[int], kind: str, known: Iterable[Segment] = ()
+) -> tuple[Segment, ...]:
+    """A segment for each value, the known ones as they are; none if there are over `MOST_SEGMENTS`."""
+    if len(values) > MOST_SEGMENTS:
+        return ()
+    by_value = {segment.value: segment for segment in known}
+    return tuple(
+        by_value.get(value) or Segment.numbered(value, f"{kind} {value}") for value in values
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Segmentation:
     """A label map with the meaning of its values. Each method's result adds what it estimated.
 
     Attributes:
         labels: Whole numbers on the input's grid; 0 is outside every segment.
-        segments: One for each label value that the method can give.
+        segments: One for each label value that the method can give, or none if they are too many.
         warnings: Reasons to look at the result before trusting it.
     """
 

@@ -1,7 +1,6 @@
 """MRML in, MRML out. No Qt."""
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from classicseg import (
     BrainParameters,
@@ -15,13 +14,12 @@ from classicseg import (
     Volume,
     extract_brain,
     find_classes,
-    pick_structures,
     segment_tissues,
 )
-from classicseg.mrml.geometry import Node, check_node
-from classicseg.mrml.inputs import image_and_mask, points_from
+from classicseg.mrml.geometry import Node
+from classicseg.mrml.inputs import image_and_mask
 from classicseg.mrml.logic import SceneLogic, checked_parameters
-from classicseg.mrml.segmentations import check_output_node, owned_segments, segmentation_from_node
+from classicseg.mrml.segmentations import check_output_node
 from classicseg.mrml.tables import Curve, fill_chart
 from classicseg.parameters import Parameters
 from classicseg.progress import Progress, silent
@@ -40,6 +38,8 @@ class RobustSegLogic(SceneLogic):
 
     An error or a cancel leaves the scene as it was.
     """
+
+    moduleName = "RobustSeg"
 
     def extractBrain(
         self,
@@ -104,19 +104,6 @@ class RobustSegLogic(SceneLogic):
         fill_chart(chart, f"Drift along {result.axis}", ("Slice", "Grey level"), curves)
         return output
 
-    def pickStructures(
-        self, segmentationNode: Node, points: Node | ArrayLike, outputNode: Node = None
-    ) -> Node:
-        """The connected piece of a segment under each point: a markups node, or RAS positions."""
-        check_node(segmentationNode, "vtkMRMLSegmentationNode", "input")
-        check_output_node(outputNode, self.scene)
-        # Results of two methods in one node overlap, so the latest is the one to pick from.
-        segmentIDs = owned_segments(segmentationNode, self._latest(segmentationNode))
-        result = pick_structures(
-            segmentation_from_node(segmentationNode, segmentIDs), points_from(points)
-        )
-        return self._store(result, "RobustSeg.structures", segmentationNode, outputNode, None, None)
-
     def histogramChart(self, segmentationNode: Node) -> Node:
         """The plot chart node with the histogram and modes of the node's latest result, or None."""
         return self._attachment(segmentationNode, "Histogram")
@@ -140,9 +127,7 @@ class RobustSegLogic(SceneLogic):
         image: Volume,
         parameters: Parameters,
     ) -> Node:
-        output = self._store(
-            result, f"RobustSeg.{method}", volumeNode, outputNode, image, parameters
-        )
+        output = self._store(result, method, volumeNode, outputNode, image, parameters)
         if (histogram := result.histogram) is not None:
             curves = [Curve("Histogram", histogram.levels, histogram.counts, (0.2, 0.2, 0.2))]
             height = np.array([0, histogram.counts.max()])

@@ -1,10 +1,10 @@
 import argparse
 import sys
 
-from Testing.benchmark import robust
+from Testing.benchmark import robust, watershed
 from Testing.support.scans import DATA
 
-SECTIONS = robust.SECTIONS
+SECTIONS = robust.SECTIONS | watershed.SECTIONS
 
 parser = argparse.ArgumentParser(
     prog="python -m Testing.benchmark",

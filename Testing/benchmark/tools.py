@@ -1,7 +1,9 @@
 """Printing figures beside their targets, and timing whole processes."""
 
+import statistics
 import subprocess
 import sys
+import timeit
 
 from Testing.support.scans import REPOSITORY
 
@@ -36,3 +38,8 @@ def whole_process(*arguments):
     """Wall seconds and peak GB of one run of Python with these arguments."""
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
     return tuple(map(float, subprocess.check_output(command, cwd=REPOSITORY).split()))
+
+
+def seconds(work, repeats=3):
+    """The median wall time of a call."""
+    return statistics.median(timeit.repeat(work, number=1, repeat=repeats))

@@ -1,44 +1,13 @@
 import numpy as np
 import pytest
 import slicer
-import vtk
 from RobustSegLib import RobustSegLogic
 
 import classicseg
 from classicseg import BrainParameters, Cancelled, ClassParameters, InputError, Volume
 from Testing.support import scans
-from Testing.support.host import chart_curves, table_columns
+from Testing.support.host import bend, chart_curves, labels_of, names, table_columns
 from Testing.support.phantoms import blocks, dice, oblique
-
-
-def names(node):
-    segmentation = node.GetSegmentation()
-    return [segmentation.GetSegment(one).GetName() for one in segmentation.GetSegmentIDs()]
-
-
-def labels_of(host, node, owner, reference):
-    ids = [
-        one
-        for one in node.GetSegmentation().GetSegmentIDs()
-        if one.startswith(f"RobustSeg.{owner}.")
-    ]
-    return sum(int(one.split(".")[-1]) * host.segment_array(node, one, reference) for one in ids)
-
-
-def bend(stretch=1.0):
-    """A non-linear transform: from the world to a node, it is a stretch with a bulge."""
-    corners = np.argwhere(np.ones((2, 2, 2))) * 200.0 - 70
-    source, target = vtk.vtkPoints(), vtk.vtkPoints()
-    for point in corners:
-        source.InsertNextPoint(point)
-        target.InsertNextPoint(point / [stretch, 1, 1])
-    source.InsertNextPoint(30, 24, 8)
-    target.InsertNextPoint(30 / stretch, 29, 8)
-    transform = vtk.vtkThinPlateSplineTransform()
-    transform.SetBasisToR()
-    transform.SetSourceLandmarks(source)
-    transform.SetTargetLandmarks(target)
-    return transform
 
 
 def test_the_real_head_is_segmented_and_the_scene_survives_saving(host):

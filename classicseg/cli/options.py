@@ -2,12 +2,14 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..io import check_output, read_volume
+from ..io import check_output, read_segmentation, read_volume
 from ..parameters import Parameters
-from ..volume import Volume
+from ..segments import Segmentation
+from ..volume import Volume, voxels_at
 
 Commands = Any  # argparse keeps the type of add_subparsers() private.
 Settings = TypeVar("Settings", bound=Parameters)
@@ -68,19 +70,50 @@ def settings_from(options: argparse.Namespace, settings: type[Settings]) -> Sett
     return settings(**{name: value for name, value in given.items() if value is not None})
 
 
-def read_image(options: argparse.Namespace, *other_inputs: Path | None) -> Volume:
-    """Check the output path first, so that no work is done for nothing."""
-    inputs = [path for path in (options.image, *other_inputs) if path]
+def read_inputs(
+    options: argparse.Namespace, *other_inputs: Path | None
+) -> tuple[Volume, Volume | None]:
+    """The image and the mask. Paths and points are checked now, so that no work is done for nothing."""
+    mask = getattr(options, "mask", None)
+    inputs = [path for path in (options.image, mask, *other_inputs) if path]
     check_output(options.output, inputs)
-    return read_volume(
+    if getattr(options, "picture", None):
+        check_output(options.picture, inputs, endings=[".png"])
+    image = read_volume(
         options.image,
         frame=options.frame,
         channel=options.channel,
         series=options.series,
         spacing=options.spacing,
     )
+    if getattr(options, "pick", None):
+        voxels_at(image, options.pick)
+    return image, _read_companion(mask, options)
 
 
-def read_mask(path: Path | None, options: argparse.Namespace) -> Volume | None:
-    """A mask that comes with an uncalibrated image needs that image's --spacing too."""
+def _read_companion(path: Path | None, options: argparse.Namespace) -> Volume | None:
+    """A mask or labels that come with an uncalibrated image need that image's --spacing too."""
     return read_volume(path, spacing=options.spacing) if path else None
+
+
+def read_labels(path: Path, options: argparse.Namespace) -> Segmentation:
+    labels = read_segmentation(path)
+    grid = _read_companion(path, options) if options.spacing else None
+    return replace(labels, labels=grid.with_array(labels.labels.array)) if grid else labels
+
+
+def add_pick_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--pick",
+        type=float,
+        nargs=3,
+        action="append",
+        metavar=("R", "A", "S"),
+        help="write only the connected structure at this point (mm); may be repeated",
+    )
+
+
+def add_picture_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--picture", metavar="PNG", type=Path, help="also draw the result over the image"
+    )

@@ -8,9 +8,14 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
+from ..io import write_segmentation
+from ..labels import count_labels
 from ..measure import fitting_unit, measure_volumes
+from ..picking import pick_structures
+from ..picture import write_picture
 from ..progress import Progress, silent
 from ..segments import Segmentation
+from ..volume import Volume
 
 _BAR = 30
 
@@ -37,6 +42,18 @@ def progress_bar(options: argparse.Namespace) -> Iterator[Progress]:
             print(f"\r{'':79}\r", end="", file=sys.stderr, flush=True)
 
 
+def finish(options: argparse.Namespace, image: Volume, result: Segmentation) -> None:
+    """Pick from a result if asked to, write it and its picture, and report it."""
+    if getattr(options, "pick", None):
+        result = pick_structures(result, options.pick)
+    write_segmentation(result, options.output)
+    files = {"output": str(options.output)}
+    if getattr(options, "picture", None):
+        write_picture(image, result, options.picture)
+        files["picture"] = str(options.picture)
+    report(options, result, **files)
+
+
 def report(options: argparse.Namespace, result: Segmentation, **more: Any) -> None:
     """The volumes of a result, as a table or, with all its estimates, as JSON."""
     volumes = measure_volumes(result)
@@ -47,6 +64,9 @@ def report(options: argparse.Namespace, result: Segmentation, **more: Any) -> No
         **result.estimates(),
         **more,
     ):
+        return
+    if not volumes:
+        print(f"{len(count_labels(result.labels.array))} regions")
         return
     unit, factor = fitting_unit(volumes)
     print_table(

@@ -7,23 +7,20 @@ from ..brain.extract import extract_brain
 from ..brain.parameters import BrainParameters
 from ..data import SAMPLE_HEAD
 from ..errors import InputError
-from ..io import check_output, read_volume, write_segmentation
-from ..picture import write_picture
+from ..io import check_output, read_volume
 from ..robust.classify import find_classes
 from ..robust.parameters import ClassParameters
-from ..robust.picking import pick_structures
-from ..segments import Segmentation
 from ..tissues.classify import TissueParameters, segment_tissues
-from ..volume import Volume, voxels_at
 from .options import (
     Commands,
     add_command,
     add_image_arguments,
-    read_image,
-    read_mask,
+    add_pick_argument,
+    add_picture_argument,
+    read_inputs,
     settings_from,
 )
-from .report import progress_bar, report
+from .report import finish, progress_bar
 
 
 def add_commands(commands: Commands) -> None:
@@ -52,15 +49,10 @@ def add_commands(commands: Commands) -> None:
     )
     add_image_arguments(classes, ClassParameters)
     classes.add_argument("--mask", type=Path, help="estimate and label only inside this mask")
-    classes.add_argument(
-        "--pick", type=float, nargs=3, action="append", metavar=("R", "A", "S"),
-        help="write only the connected structure at this point (mm); may be repeated",
-    )  # fmt: skip
+    add_pick_argument(classes)
 
     for parser in (brain, tissues, classes):
-        parser.add_argument(
-            "--picture", metavar="PNG", type=Path, help="also draw the result over the image"
-        )
+        add_picture_argument(parser)
 
 
 def _demo(options: argparse.Namespace) -> None:
@@ -76,47 +68,30 @@ def _demo(options: argparse.Namespace) -> None:
     image = read_volume(SAMPLE_HEAD)
     with progress_bar(options) as progress:
         result = segment_tissues(image, progress=progress)
-    _finish(options, image, result)
+    finish(options, image, result)
     if not options.json:
         print(f"\nSegmentation: {options.output}\nPicture:      {options.picture}")
 
 
 def _brain(options: argparse.Namespace) -> None:
     settings = settings_from(options, BrainParameters)
-    image, mask = _inputs(options)
+    image, mask = read_inputs(options)
     with progress_bar(options) as progress:
         result = extract_brain(image, settings, mask=mask, progress=progress)
-    _finish(options, image, result)
+    finish(options, image, result)
 
 
 def _tissues(options: argparse.Namespace) -> None:
     settings = settings_from(options, TissueParameters)
-    image, mask = _inputs(options)
+    image, mask = read_inputs(options)
     with progress_bar(options) as progress:
         result = segment_tissues(image, settings, brain_mask=mask, progress=progress)
-    _finish(options, image, result)
+    finish(options, image, result)
 
 
 def _classes(options: argparse.Namespace) -> None:
     settings = settings_from(options, ClassParameters)
-    image, mask = _inputs(options)
-    if options.pick:
-        voxels_at(image, options.pick)
+    image, mask = read_inputs(options)
     with progress_bar(options) as progress:
         result = find_classes(image, settings, mask=mask, progress=progress)
-    _finish(options, image, pick_structures(result, options.pick) if options.pick else result)
-
-
-def _inputs(options: argparse.Namespace) -> tuple[Volume, Volume | None]:
-    if options.picture:
-        check_output(options.picture, [options.image], endings=[".png"])
-    return read_image(options, options.mask), read_mask(options.mask, options)
-
-
-def _finish(options: argparse.Namespace, image: Volume, result: Segmentation) -> None:
-    write_segmentation(result, options.output)
-    files = {"output": str(options.output)}
-    if options.picture:
-        write_picture(image, result, options.picture)
-        files["picture"] = str(options.picture)
-    report(options, result, **files)
+    finish(options, image, result)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import ClassicSegError, InputError
-from ..segments import Segmentation
+from ..segments import MOST_SEGMENTS, Segmentation
 from ..volume import Volume
 from . import itk, mgh, nifti, seg_nrrd, tiff
 
@@ -76,6 +76,11 @@ def write_segmentation(segmentation: Segmentation, path: PathLike) -> None:
     """Write the label map. A ``.seg.nrrd`` also keeps names, colours and terminology."""
     ending = check_output(path)
     if ending == ".seg.nrrd":
+        if not segmentation.segments and segmentation.labels.array.any():
+            raise InputError(
+                f"There are over {MOST_SEGMENTS} regions, too many for the segments of a .seg.nrrd. "
+                "Write a label map, such as .nrrd or .nii.gz, or pick regions by points."
+            )
         with whole_file(path, ending) as draft:
             itk.write(draft, segmentation.labels, seg_nrrd.fields_of(segmentation))
     else:

@@ -21,6 +21,12 @@ def check_node(node: Node, class_name: str, role: str) -> None:
         raise InputError(f"The {role} must be a {class_name}, not {found}.")
 
 
+def check_output_kind(node: Node, class_name: str, scene: Node) -> None:
+    check_node(node, class_name, "output")
+    if not scene.IsNodePresent(node):
+        raise InputError(f"The output {node.GetName()!r} is not in the scene.")
+
+
 def matrix_from(getter: Any) -> np.ndarray:
     """Call one of VTK's getters that fill in a matrix."""
     matrix = vtk.vtkMatrix4x4()

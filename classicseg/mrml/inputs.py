@@ -1,19 +1,22 @@
 """Images, masks and points from nodes, as copies in world space."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import slicer
 from numpy.typing import ArrayLike
+from vtk.util import numpy_support
 
 from ..errors import InputError
 from ..io.read import is_grey
-from ..labels import mask_on_grid
+from ..labels import as_labels, count_labels, mask_on_grid
 from ..limits import check_size
 from ..resample import labels_on_grid
+from ..segments import Segmentation, segments_for
 from ..volume import Volume
 from .geometry import Node, check_node, is_linear, matrix_from, to_world, voxels_of
-from .segmentations import segment_labelmap
+from .segmentations import segment_labelmap, segmentation_from_node
 
 
 def image_and_mask(
@@ -53,7 +56,7 @@ def _mask(node: Node, segment_id: str | None, grid: Volume) -> Volume | None:
         return _roi(node, grid)
     if isinstance(node, slicer.vtkMRMLSegmentationNode):
         inside = np.zeros(grid.shape, bool)
-        parts = [segment_labelmap(node, one) for one in _segment_ids(node, segment_id)]
+        parts = [segment_labelmap(node, one) for one in segment_ids_in(node, segment_id)]
         for part in parts:
             if part is not None:
                 inside |= labels_on_grid(part, grid) > 0
@@ -65,6 +68,27 @@ def _mask(node: Node, segment_id: str | None, grid: Volume) -> Volume | None:
         )
     check_node(node, "vtkMRMLVolumeNode", "mask, if it is no segmentation or ROI,")
     return to_world(_local_volume(node), node)
+
+
+def labels_from_node(node: Node, segment_ids: Sequence[str] = ()) -> Segmentation:
+    """The given segments of a segmentation node, or else all; or the labels of a label map node."""
+    if isinstance(node, slicer.vtkMRMLSegmentationNode):
+        return segmentation_from_node(node, [segment_ids_in(node, one)[0] for one in segment_ids])
+    check_node(node, "vtkMRMLVolumeNode", "source of labels, if it is no segmentation,")
+    labels = to_world(_local_volume(node), node)
+    labels = labels.with_array(as_labels(labels.array, repr(node.GetName())))
+    return Segmentation(labels, segments_for(list(count_labels(labels.array)), "Label"))
+
+
+def curve_points(curve: Node | ArrayLike) -> np.ndarray:
+    """World positions all along a closed curve node; other values pass as they are."""
+    node: Any = curve
+    if not hasattr(node, "IsA"):
+        return np.asarray(curve, float)
+    check_node(node, "vtkMRMLMarkupsClosedCurveNode", "curve")
+    if node.GetNumberOfDefinedControlPoints() < 3:
+        return points_from(node)
+    return numpy_support.vtk_to_numpy(node.GetCurvePointsWorld().GetData()).astype(float)
 
 
 def points_from(points: Node | ArrayLike) -> np.ndarray:
@@ -95,7 +119,8 @@ def _roi(node: Node, grid: Volume) -> Volume:
     return to_world(Volume(np.ones(counts[::-1], np.uint8), matrix), node)
 
 
-def _segment_ids(node: Node, wanted: str | None) -> list[str]:
+def segment_ids_in(node: Node, wanted: str | None) -> list[str]:
+    """The ID of the segment with this ID or name; or of all segments, for None."""
     segmentation = node.GetSegmentation()
     ids = list(segmentation.GetSegmentIDs())
     if not wanted:

@@ -3,17 +3,20 @@
 import json
 import logging
 from dataclasses import asdict
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import slicer
+from numpy.typing import ArrayLike
 
 from .. import __version__
 from ..errors import InputError
 from ..parameters import Parameters
+from ..picking import pick_structures
 from ..segments import Segmentation
 from ..volume import Volume
 from .geometry import Node, check_node
-from .segmentations import new_segmentation_node, store_segments
+from .inputs import labels_from_node, points_from
+from .segmentations import check_output_node, new_segmentation_node, owned_segments, store_segments
 from .tables import attached, fill_table, statistics_columns
 
 Settings = TypeVar("Settings", bound=Parameters)
@@ -28,10 +31,26 @@ _LATEST = "ClassicSeg.Latest"
 class SceneLogic:
     """A logic that works on one scene: Slicer's own, unless another is given."""
 
+    moduleName: ClassVar[str]
+
     def __init__(self, scene: Node = None) -> None:
-        self.scene = getattr(slicer, "mrmlScene", None) if scene is None else scene
+        self.scene: Node = getattr(slicer, "mrmlScene", None) if scene is None else scene
         if self.scene is None:
             raise InputError("Outside the Slicer application, pass a vtkMRMLScene as scene.")
+
+    def pickStructures(
+        self, labelsNode: Node, points: Node | ArrayLike, outputNode: Node = None
+    ) -> Node:
+        """The connected piece under each point, from a segmentation or label map node, as segments.
+
+        `points` is a markups node, or RAS positions.
+        """
+        check_output_node(outputNode, self.scene)
+        # Results of two methods in one node overlap, so the latest is the one to pick from.
+        isResult = isinstance(labelsNode, slicer.vtkMRMLSegmentationNode)
+        segmentIDs = owned_segments(labelsNode, self._latest(labelsNode)) if isResult else []
+        result = pick_structures(labels_from_node(labelsNode, segmentIDs), points_from(points))
+        return self._store(result, "structures", labelsNode, outputNode, None, None)
 
     def statisticsTable(self, segmentationNode: Node) -> Node:
         """The table node with the volumes and grey levels of the node's latest result, or None."""
@@ -52,37 +71,47 @@ class SceneLogic:
     def _store(
         self,
         result: Segmentation,
-        owner: str,
+        method: str,
         source: Node,
         output: Node,
         image: Volume | None,
         parameters: Parameters | None,
     ) -> Node:
-        """Segments, table and record. `owner` is "Module.method", and names all three."""
-        method = owner.rpartition(".")[2]
+        """Segments, table and record, all under the name "Module.method"."""
         if output is None:
             output = new_segmentation_node(self.scene, f"{source.GetName()} {method}", source)
-        store_segments(output, result, owner)
+        store_segments(output, result, f"{self.moduleName}.{method}")
         role = output.GetReferenceImageGeometryReferenceRole()
         if source.IsA("vtkMRMLVolumeNode") and not output.GetNodeReference(role):
             output.SetNodeReferenceID(role, source.GetID())
+        self._mark(output, method, parameters, result.estimates(), result.warnings)
+        fill_table(
+            self._attach(output, "Statistics", "vtkMRMLTableNode"),
+            statistics_columns(result, image),
+        )
+        return output
+
+    def _mark(
+        self,
+        output: Node,
+        method: str,
+        parameters: Parameters | None,
+        estimates: dict[str, Any],
+        warnings: tuple[str, ...],
+    ) -> None:
+        """Make a method's result the node's latest, and leave its record."""
+        owner = f"{self.moduleName}.{method}"
         record = {
             "format": RECORD_FORMAT,
             "version": __version__,
             "method": owner,
             "parameters": asdict(parameters) if parameters else {},
-            "estimates": result.estimates(),
-            "warnings": result.warnings,
+            "estimates": estimates,
+            "warnings": warnings,
         }
         output.SetAttribute(_LATEST, owner)
         output.SetAttribute(f"{_RECORD}.{owner}", json.dumps(record))
-        fill_table(
-            self._attach(output, "Statistics", "vtkMRMLTableNode"),
-            statistics_columns(result, image),
-        )
-        for warning in result.warnings:
-            logging.getLogger("classicseg").warning("%s: %s", source.GetName(), warning)
-        return output
+        log_warnings(output, warnings)
 
     def _attach(self, output: Node, kind: str, class_name: str) -> Node:
         role = f"{self._latest(output)}.{kind}"
@@ -95,6 +124,11 @@ class SceneLogic:
     def _latest(output: Node) -> str:
         check_node(output, "vtkMRMLSegmentationNode", "result")
         return output.GetAttribute(_LATEST) or ""
+
+
+def log_warnings(node: Node, warnings: tuple[str, ...]) -> None:
+    for warning in warnings:
+        logging.getLogger("classicseg").warning("%s: %s", node.GetName(), warning)
 
 
 def checked_parameters(parameters: Settings | None, kind: type[Settings]) -> Settings:

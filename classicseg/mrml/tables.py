@@ -64,7 +64,7 @@ def statistics_columns(result: Segmentation, image: Volume | None) -> Columns:
             v.volume_mm3 * factor for v in volumes
         ],
     }
-    if image is not None:
+    if image is not None and volumes:
         columns["Mean"], columns["Standard deviation"] = np.transpose(
             grey_statistics(result, image)
         )

@@ -1,0 +1,261 @@
+"""WatershedSeg's figures."""
+
+from importlib.util import find_spec
+from itertools import count
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import SimpleITK as sitk
+from scipy import ndimage
+
+from classicseg import (
+    BrainParameters,
+    GrowParameters,
+    Session,
+    SessionParameters,
+    WatershedParameters,
+    denoise,
+    extract_brain,
+    find_primitives,
+    grow_regions,
+    pick_structures,
+    propagate,
+    read_volume,
+)
+from classicseg.filters import gradient_magnitude
+from classicseg.morphology import dilate, erode
+from classicseg.watershed.basins import watershed_basins
+from Testing.benchmark.tools import row, seconds, target, whole_process
+from Testing.support import scans
+from Testing.support.phantoms import dice, drawn, rician, water_phantom
+from Testing.support.scans import DATA
+
+SAGITTAL = 2  # The array axis, in the mouse and MICCAI scans
+TABLE_2 = {
+    "raw": SessionParameters(denoise=False, merge_level=0),
+    "filtered": SessionParameters(merge_level=0),
+    "merged": SessionParameters(),
+    "merged, paper's rule": SessionParameters(rule="primitives"),
+}
+
+
+def phantoms():
+    """ellipsoids with partial volume at a signal 12.5 times the noise, from one slice on each axis"""
+    errors, spreads = [], []
+    for seed, true in enumerate((156, 316, 459, 736)):
+        image, share = water_phantom(true, seed=seed)
+        results = (
+            propagate(image, image.with_array(drawn(share > 0.5, [axis]))) for axis in range(3)
+        )
+        found = np.array([result.labels.array.sum() * image.voxel_volume for result in results])
+        row(f"{true} mm3", measured=found.round(1))
+        errors.append(100 * np.abs(found / true - 1).max())
+        spreads.append(100 * np.ptp(found) / found.mean())
+    target("Largest volume error, %", max(errors), at_most=1)
+    target("Largest spread between directions, %", max(spreads), at_most=1)
+
+
+def denoising():
+    """BrainWeb with Rician noise; the error is the root mean square in the head"""
+    clean = read_volume(DATA / "brainweb" / "t1_1mm_pn0_rf20.nii.gz")
+    small, noisy = (
+        read_volume(DATA / "brainweb" / f"t1_2mm_{kind}.nii.gz") for kind in ("pn0_rf20", "noisy")
+    )
+    brain = read_volume(DATA / "brainweb" / "mask_2mm.nii.gz").array > 0
+    cases = {
+        f"1 mm, {percent}% noise": (
+            clean.with_array(rician(clean.array, 1.45 * percent)),
+            clean.array,
+        )
+        for percent in (5, 9)
+    }
+    # The two files are on different grey scales.
+    cases["2 mm, as given"] = (
+        noisy,
+        small.array * noisy.array[brain].mean() / small.array[brain].mean(),
+    )
+    for name, (image, truth) in cases.items():
+
+        def error(array, truth=truth):
+            return float(np.sqrt(np.mean(np.square(array - truth.astype(float))[truth > 20])))
+
+        def basins(array):
+            return watershed_basins(gradient_magnitude(array.astype(np.float32), np.ones(3)))[1]
+
+        ours = denoise(image).image.array
+        source = sitk.GetImageFromArray(image.array.astype(np.float32))
+        theirs = min(
+            error(
+                sitk.GetArrayFromImage(
+                    sitk.GradientAnisotropicDiffusion(source, 0.0625, conductance, 1, 5)
+                )
+            )
+            for conductance in (1, 2, 3)
+        )
+        row(
+            name,
+            noisy=error(image.array),
+            filtered=error(ours),
+            best_ITK=theirs,
+            noise_free_basins=basins(truth) / basins(image.array),
+        )
+        target("  Error over ITK's", error(ours) / theirs, at_most=1)
+        target("  Share of basins left", basins(ours) / basins(image.array), at_most=0.333)
+
+
+def mice():
+    for path in sorted(DATA.glob("mouse/*_image.nii.gz")):
+        yield (
+            read_volume(path),
+            np.isin(read_volume(str(path).replace("_image", "_labels")).array, (8, 28)),
+        )
+
+
+def humans():
+    for number in (1011, 1013, 1017):
+        image, labels = (
+            read_volume(DATA / "miccai2012" / f"{number}_{kind}.nii.gz") for kind in ("SS", "glm")
+        )
+        yield image, np.isin(labels.array, (38, 39, 40, 41, 71, 72, 73))
+
+
+def correct_slice(session, truth, index):
+    """Click in the largest wrong patch while one has 10 pixels.
+
+    A click that does harm is undone, and still counts.
+    """
+    plane = truth[:, :, index]
+    tried = np.zeros_like(plane)
+    for clicks in count():
+        found = session.labels.array[:, :, index] > 0
+        patches, _ = ndimage.label((found != plane) & ~tried)
+        sizes = np.bincount(patches[patches > 0], minlength=1)
+        if sizes.max() < 10:
+            return clicks
+        patch = patches == sizes.argmax()
+        pixel = np.unravel_index(
+            (ndimage.gaussian_filter(patch * 1.0, 1) * patch).argmax(), patch.shape
+        )
+        session.click(session.labels.to_ras([*pixel, index]), axis="i", remove=bool(found[pixel]))
+        if np.sum((session.labels.array[:, :, index] > 0) != plane) >= np.sum(found != plane):
+            session.undo()
+            tried |= patch
+
+
+def figures(image, truth, parameters):
+    """Dice from one and from three slices; then Dice, volume error and clicks with a simulated user."""
+    session = Session.prepare(image, parameters)
+    scores = []
+    for axes in ([0, 1, 2], [SAGITTAL]):
+        session.paint(image.with_array(drawn(truth, axes)))
+        session.combine()
+        scores.insert(0, dice(session.labels.array > 0, truth))
+        session.undo()
+        session.undo()
+    session.redo()
+    clicks = slices = 0
+    for direction in (1, -1):
+        while (index := session.step(direction)) is not None:
+            clicks, slices = clicks + correct_slice(session, truth, index), slices + 1
+    found = session.labels.array > 0
+    primitives = session.primitives.estimates(parameters.merge_level)["primitives"]
+    return (
+        *scores,
+        dice(found, truth),
+        100 * abs(found.sum() / truth.sum() - 1),
+        clicks / max(slices, 1),
+        primitives,
+    )
+
+
+def cerebellum():
+    """means over four mice and three people; the user is simulated"""
+    for species, cases, settings in (
+        ("mouse", mice, TABLE_2),
+        ("human", humans, {"merged": SessionParameters()}),
+    ):
+        for name, parameters in settings.items():
+            each = np.array([figures(image, truth, parameters) for image, truth in cases()])
+            one, three, corrected, volume, clicks, primitives = each.mean(axis=0).tolist()
+            row(
+                f"{species}, {name}",
+                primitives=round(primitives),
+                one_slice=one,
+                three=three,
+                corrected=corrected,
+                volume_error=f"{volume:.1f}%",
+                clicks=f"{clicks:.2f}",
+            )
+            if (species, name) == ("mouse", "merged"):
+                target("  Dice from one slice", one, at_least=0.88)
+                target("  Dice from three", three, at_least=0.93)
+                target("  Dice with clicks", corrected, at_least=0.95)
+                target("  Largest volume error with clicks, %", each[:, 3].max(), at_most=3)
+                target("  Clicks a slice", clicks, at_most=2.6)
+
+
+def growing():
+    """the brain of Colin27 by automatic seeds and one point, against RobustSeg's tissue mask"""
+    regions = grow_regions(scans.head(), GrowParameters(darkest=50, brightest=72, seed_margin=3))
+    brain = pick_structures(regions, scans.WHITE_MATTER[:1]).labels.array > 0
+    tissue = extract_brain(scans.head(), BrainParameters(extent="tissue")).labels.array > 0
+    sulci = erode(extract_brain(scans.head()).labels.array > 0, 4) & (scans.head().array < 50)
+    row(
+        "Colin27",
+        regions=regions.regions,
+        Dice=dice(brain, tissue),
+        CSF_left_out=float(1 - brain[sulci].mean()),
+    )
+
+
+def watershed_speed():
+    """on the 1 mm Colin27 head; a peer gets the same relief or seeds"""
+    head = scans.head()
+    relief = gradient_magnitude(head.array.astype(np.float32), np.ones(3))
+    flooding = seconds(lambda: watershed_basins(relief))
+    whole = seconds(lambda: find_primitives(head, WatershedParameters()))
+    row("ClassicSeg", watershed=flooding, denoise_watershed_merge=whole)
+    with TemporaryDirectory() as folder:
+        _, memory = whole_process(
+            "-m", "classicseg", "watershed", scans.SAMPLE_HEAD, "-o", f"{folder}/a.nrrd"
+        )
+    target("Peak GB", memory, at_most=2)
+    if find_spec("diplib") and find_spec("skimage"):
+        import diplib
+        from skimage.segmentation import watershed
+
+        dip = seconds(
+            lambda: diplib.Watershed(
+                relief, connectivity=3, maxDepth=0, flags={"labels", "correct"}
+            ),
+            1,
+        )
+        scikit = seconds(lambda: watershed(relief, connectivity=3), 1)
+        row("Peers", DIPlib=dip, scikit_image=scikit)
+        target("Times faster than DIPlib", dip / flooding, at_least=3)
+        target("Share of scikit-image's time", whole / scikit, at_most=0.75)
+
+    brain = extract_brain(head).labels.array > 0
+    thick = (erode(brain, 10) + 2 * ~dilate(brain, 10)).astype(np.uint8)
+    for name, seeds in (("three slices", drawn(thick, range(3))), ("thick", thick)):
+        ours = seconds(lambda seeds=seeds: grow_regions(head, seeds=head.with_array(seeds)))
+        images = sitk.GetImageFromArray(relief), sitk.GetImageFromArray(seeds)
+        theirs = seconds(
+            lambda images=images: sitk.MorphologicalWatershedFromMarkers(*images, False, False), 1
+        )
+        row(f"Growing, seeds {name}", seconds=ours, ITK=theirs)
+        target("  Times faster than ITK", theirs / ours, at_least=2)
+
+    session = Session.prepare(head)
+    session.paint(head.with_array(drawn(brain, [SAGITTAL])))
+    target(
+        "Step of a whole-brain outline, ms", 1000 * seconds(lambda: session.step(1), 9), at_most=100
+    )
+    points = iter(scans.WHITE_MATTER + scans.GREY_MATTER)
+    target("Click, ms", 1000 * seconds(lambda: session.click(next(points), 2), 7), at_most=100)
+
+
+SECTIONS = {
+    section.__name__: section
+    for section in (phantoms, denoising, cerebellum, growing, watershed_speed)
+}

@@ -1,0 +1,39 @@
+"""Images and label maps into volume nodes."""
+
+import slicer
+import vtk
+
+from ..errors import InputError
+from ..volume import Volume
+from .geometry import Node, check_output_kind, from_world, is_linear, oriented_image
+
+SCALAR, LABELS = "vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode"
+
+
+def check_output_volume(node: Node, class_name: str, scene: Node, *inputs: Node) -> None:
+    """Refuse, before any work is done, a node that cannot take the result. None will be made anew."""
+    if node is None:
+        return
+    check_output_kind(node, class_name, scene)
+    if class_name == SCALAR and node.IsA(LABELS):
+        raise InputError(f"The output {node.GetName()!r} is a label map. Choose a scalar volume.")
+    if node in inputs:
+        raise InputError(f"The output {node.GetName()!r} is also an input. Choose another node.")
+
+
+def store_volume(
+    scene: Node, volume: Volume, node: Node, class_name: str, source: Node, suffix: str
+) -> Node:
+    """Fill a node, or a new one, so that it lies where `volume` does and moves with `source`."""
+    if node is None:
+        node = scene.AddNewNodeByClass(
+            class_name, scene.GenerateUniqueName(f"{source.GetName()} {suffix}")
+        )
+    node.SetAndObserveTransformNodeID(source.GetTransformNodeID() if is_linear(source) else None)
+    local = from_world(volume, node)
+    image = vtk.vtkImageData()
+    image.ShallowCopy(oriented_image(Volume(local.array)))
+    node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(local.ijk_to_ras))
+    node.SetAndObserveImageData(image)
+    node.CreateDefaultDisplayNodes()
+    return node
