@@ -9,6 +9,11 @@ from .picking import pick_structures
 from .robust.classify import ClassResult, find_classes
 from .robust.parameters import ClassParameters
 from .segments import Segment, Segmentation
+from .shape.cases import TrainingCase, read_training_cases
+from .shape.fit import FitParameters, FitResult, fit_shape_model
+from .shape.model import ShapeModel
+from .shape.storage import read_shape_model, write_shape_model
+from .shape.train import TrainingParameters, TrainingResult, train_shape_model
 from .tissues.classify import TissueParameters, TissueResult, segment_tissues
 from .volume import Volume
 from .watershed.denoise import DenoiseParameters, DenoiseResult, denoise, estimate_noise
@@ -28,6 +33,8 @@ __all__ = [
     "ClassicSegError",
     "DenoiseParameters",
     "DenoiseResult",
+    "FitParameters",
+    "FitResult",
     "GrowParameters",
     "GrowResult",
     "InputError",
@@ -36,8 +43,12 @@ __all__ = [
     "Segmentation",
     "Session",
     "SessionParameters",
+    "ShapeModel",
     "TissueParameters",
     "TissueResult",
+    "TrainingCase",
+    "TrainingParameters",
+    "TrainingResult",
     "Volume",
     "WatershedParameters",
     "compare",
@@ -46,14 +57,19 @@ __all__ = [
     "extract_brain",
     "find_classes",
     "find_primitives",
+    "fit_shape_model",
     "grow_array",
     "grow_regions",
     "measure_volumes",
     "pick_structures",
     "propagate",
     "read_segmentation",
+    "read_shape_model",
+    "read_training_cases",
     "read_volume",
     "segment_tissues",
+    "train_shape_model",
     "write_segmentation",
+    "write_shape_model",
     "write_volume",
 ]

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from .errors import InputError
 from .labels import count_labels
-from .morphology import over_faces
+from .morphology import over_cube, over_faces
 from .parallel import slabs
 from .resample import labels_on_grid
 from .segments import Segment, Segmentation
@@ -31,13 +31,21 @@ class SegmentVolume:
 class Agreement:
     """One label against the same label of a reference. None where a side lacks the label.
 
-    Border errors are distances from each border voxel to the other side's border, both ways.
+    The errors are those of Duta and Sonka, section IV-C. Labels that lie in one slice are compared
+    in that slice, so the volume error is their area error and the borders are their outlines.
+
+    Attributes:
+        volume_error_percent: Signed, of the reference's volume.
+        labelling_error_percent: Missing and extra voxels that do not touch the other side, likewise.
+        mean_border_error_mm: From each border voxel to the reference's border.
+        max_border_error_mm: The largest such distance, taken both ways.
     """
 
     label: int
     name: str
     dice: float
     volume_error_percent: float | None
+    labelling_error_percent: float | None
     mean_border_error_mm: float | None
     max_border_error_mm: float | None
 
@@ -149,19 +157,31 @@ def _agreement(
     dice = 2 * int(np.count_nonzero(found & truth)) / max(size + true_size, 1)
     volume_error = 100 * (size - true_size) / true_size if true_size else None
     if not size or not truth.any():
-        return Agreement(value, name, dice, volume_error, None, None)
-    ours, theirs = _border(found, grid), _border(truth, grid)
-    distances = np.concatenate(
-        [scipy.spatial.KDTree(a).query(b)[0] for a, b in ((ours, theirs), (theirs, ours))]
-    )
-    worst = max(distances.max(), scipy.spatial.KDTree(ours).query(beyond)[0].max(initial=0))
-    return Agreement(value, name, dice, volume_error, float(distances.mean()), float(worst))
-
-
-def _border(mask: np.ndarray, grid: Volume) -> np.ndarray:
-    """World positions of the voxels with a face on the outside. A single slice has an outline."""
-    box = bounding_box(mask)
-    margins = [(int(length > 1),) * 2 for length in mask.shape]
-    padded = np.pad(mask[box], margins)
+        return Agreement(value, name, dice, volume_error, 100.0 if true_size else None, None, None)
+    # With a margin, the edge of the image is a border too; but a single slice has no top or bottom.
+    box = bounding_box(found | truth)
+    margins = [(int(part.stop - part.start > 1),) * 2 for part in box]
     corner = [part.start - margin for part, (margin, _) in zip(box, margins, strict=True)]
-    return grid.to_ras(np.argwhere(padded & ~over_faces(np.minimum, padded)) + corner)
+    found, truth = (np.pad(mask[box], margins) for mask in (found, truth))
+    wrong: float = np.count_nonzero(
+        (found & ~over_cube(np.maximum, truth)) | (truth & ~over_cube(np.maximum, found))
+    )
+    wrong += true_size - np.count_nonzero(truth)
+    ours, theirs = (
+        grid.to_ras(
+            np.argwhere(mask & ~over_faces(np.minimum, mask) if mask.size > 1 else mask) + corner
+        )
+        for mask in (found, truth)
+    )
+    outwards = scipy.spatial.KDTree(theirs).query(ours)[0]
+    back = scipy.spatial.KDTree(ours).query(np.concatenate([theirs, beyond]))[0]
+    worst = float(max(outwards.max(), back.max()))
+    return Agreement(
+        value,
+        name,
+        dice,
+        volume_error,
+        float(100 * wrong / true_size),
+        float(outwards.mean()),
+        worst,
+    )

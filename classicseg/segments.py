@@ -79,3 +79,7 @@ class Segmentation:
     def estimates(self) -> dict[str, Any]:
         """What was estimated on the way, as plain values that JSON can hold."""
         return {}
+
+    def columns(self) -> dict[str, list[Any]]:
+        """What a table of the segments should show beside their volumes, by heading."""
+        return {}

@@ -111,6 +111,14 @@ class Orientation:
         """An array in the standard order, back in the stored order."""
         return np.ascontiguousarray(np.flip(array, self.flipped).transpose(np.argsort(self.axes)))
 
+    def index_to_ras(self, volume: Volume) -> np.ndarray:
+        """4x4 matrix from an index in the standard order to RAS."""
+        matrix = volume.index_to_ras[:, [*self.axes, 3]]
+        for axis in self.flipped:
+            matrix[:, 3] += matrix[:, axis] * (volume.shape[self.axes[axis]] - 1)
+            matrix[:, axis] *= -1
+        return matrix
+
     def spacing(self, volume: Volume) -> np.ndarray:
         """Voxel size along the standard axes, rid of the rounding that differs between formats."""
         return np.array([float(f"{size:.5g}") for size in volume.spacing[list(self.axes)]])

@@ -10,7 +10,7 @@ import SimpleITK as sitk
 
 from .. import __version__
 from ..errors import ClassicSegError, InputError
-from . import measure, robust, watershed
+from . import measure, robust, shape, watershed
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -20,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for family in (robust, watershed, measure):
+    for family in (robust, watershed, shape, measure):
         family.add_commands(commands)
     options = parser.parse_args(arguments)
 

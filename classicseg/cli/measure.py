@@ -36,7 +36,8 @@ def _measure(options: argparse.Namespace) -> None:
             "Label",
             "Name",
             "Dice",
-            "Volume error (%)",
+            "Volume or area error (%)",
+            "Labelling error (%)",
             "Mean border error (mm)",
             "Max (mm)",
         )

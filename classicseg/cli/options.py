@@ -52,6 +52,10 @@ def add_image_arguments(parser: argparse.ArgumentParser, settings: type[Paramete
         metavar=("X", "Y", "Z"),
         help="voxel size in mm, in place of the file's",
     )
+    add_parameter_flags(parser, settings)
+
+
+def add_parameter_flags(parser: argparse.ArgumentParser, settings: type[Parameters]) -> None:
     group = parser.add_argument_group("method")
     for name, spec in settings.specs().items():
         notes = [spec.unit] if spec.unit else []

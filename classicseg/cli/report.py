@@ -69,17 +69,19 @@ def report(options: argparse.Namespace, result: Segmentation, **more: Any) -> No
         print(f"{len(count_labels(result.labels.array))} regions")
         return
     unit, factor = fitting_unit(volumes)
+    more_columns = result.columns()
     print_table(
-        ("Label", "Name", "Voxels", f"Volume ({unit})", ""),
+        ("Label", "Name", "Voxels", f"Volume ({unit})", *more_columns, ""),
         [
             (
                 v.label,
                 v.name,
                 v.voxels,
                 v.volume_mm3 * factor,
+                *extra,
                 "touches the image's edge" * v.touches_border,
             )
-            for v in volumes
+            for v, *extra in zip(volumes, *more_columns.values(), strict=True)
         ],
     )
 

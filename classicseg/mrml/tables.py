@@ -69,7 +69,7 @@ def statistics_columns(result: Segmentation, image: Volume | None) -> Columns:
             grey_statistics(result, image)
         )
     columns["Touches border"] = ["yes" if volume.touches_border else "no" for volume in volumes]
-    return columns
+    return columns | result.columns()
 
 
 def fill_chart(chart: Node, title: str, axes: tuple[str, str], curves: Sequence[Curve]) -> None:

@@ -1,0 +1,201 @@
+"""MRML in, MRML out. No Qt."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+import slicer
+import vtk
+from numpy.typing import ArrayLike
+from vtk.util import numpy_support
+
+from classicseg import (
+    FitParameters,
+    FitResult,
+    InputError,
+    ShapeModel,
+    TrainingParameters,
+    fit_shape_model,
+    read_shape_model,
+    read_training_cases,
+    train_shape_model,
+    write_shape_model,
+)
+from classicseg.io.write import PathLike
+from classicseg.mrml.geometry import Node, check_output_kind, matrix_from
+from classicseg.mrml.inputs import image_and_mask, points_from
+from classicseg.mrml.logic import SceneLogic, checked_parameters, log_warnings
+from classicseg.mrml.segmentations import check_output_node
+from classicseg.mrml.tables import Curve, fill_chart, fill_table
+from classicseg.progress import Progress, silent
+
+from .cases import casesFromNodes
+
+_CURVES = "ShapeModelSeg.fit.Curves"
+
+
+class ShapeModelSegLogic(SceneLogic):
+    """Train or load a model, then fit it. `model` is the current one, or None.
+
+    An error or a cancel leaves the scene and the current model as they were.
+    """
+
+    moduleName = "ShapeModelSeg"
+
+    def __init__(self, scene: Node = None) -> None:
+        super().__init__(scene)
+        self.model: ShapeModel | None = None
+
+    def train(
+        self,
+        cases: Sequence[tuple[Node, Node]] | PathLike,
+        labels: Sequence[int | str] | None = None,
+        *,
+        parameters: TrainingParameters | None = None,
+        progress: Progress = silent,
+    ) -> Node:
+        """Train the current model. Returns a table node with each case's errors.
+
+        Args:
+            cases: A case list file, or pairs of a volume node and its structures: a segmentation
+                node, a label map node, or a list of closed curve nodes.
+            labels: The structures to model, by label value or by name. None takes all of the first case.
+            parameters: Settings.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+        """
+        parameters = checked_parameters(parameters, TrainingParameters)
+        read = (
+            read_training_cases(cases)
+            if isinstance(cases, str | os.PathLike)
+            else casesFromNodes(cases)
+        )
+        result = train_shape_model(read, labels, parameters, progress=progress)
+        self.model = result.model
+        columns: dict[str, list[str] | list[float]] = {
+            "Case": [case.name for case in result.cases],
+            "Reconstruction error [mm]": [case.reconstruction_error_mm for case in result.cases],
+        }
+        for segment in result.model.segments if parameters.leave_one_out else ():
+            dice = [(case.leave_one_out_dice or {})[segment.value] for case in result.cases]
+            columns[f"Leave-one-out Dice: {segment.name}"] = dice
+        table = self._new("vtkMRMLTableNode", "Shape model training")
+        fill_table(table, columns)
+        log_warnings(table, result.warnings)
+        return table
+
+    def saveModel(self, path: PathLike) -> None:
+        write_shape_model(self._current(), path)
+
+    def loadModel(self, path: PathLike) -> None:
+        self.model = read_shape_model(path)
+
+    def fit(
+        self,
+        volumeNode: Node,
+        outputNode: Node = None,
+        *,
+        parameters: FitParameters | None = None,
+        start: Node | ArrayLike | None = None,
+        progress: Progress = silent,
+    ) -> Node:
+        """Segments with the training names, colours and label values. Returns the segmentation node.
+
+        `start` is a point amid the structures (a markups node or RAS), or a transform from the
+        model to the world (a linear transform node or a 4x4 matrix).
+        """
+        parameters = checked_parameters(parameters, FitParameters)
+        model = self._current()
+        check_output_node(outputNode, self.scene)
+        image, _ = image_and_mask(volumeNode, None, None)
+        result = fit_shape_model(image, model, parameters, start=_start(start), progress=progress)
+        output = self._store(result, "fit", volumeNode, outputNode, image, parameters)
+        self._storeCurves(output, result)
+        return output
+
+    def curves(self, segmentationNode: Node) -> list[Node]:
+        """The editable closed curve nodes of a 2D model's fit, named as their structures."""
+        count = segmentationNode.GetNumberOfNodeReferences(_CURVES)
+        return [
+            node for n in range(count) if (node := segmentationNode.GetNthNodeReference(_CURVES, n))
+        ]
+
+    def showShape(self, deviations: ArrayLike = (), modelNodes: Sequence[Node] = ()) -> list[Node]:
+        """A model node for each structure: the mean, moved by standard deviations along the first modes.
+
+        Pass the nodes of an earlier call to move them, as a slider does.
+        """
+        model = self._current()
+        surfaces = model.surfaces(deviations)
+        if modelNodes and len(modelNodes) != len(surfaces):
+            raise InputError(
+                f"The model has {len(surfaces)} structures, but {len(modelNodes)} nodes were given."
+            )
+        for node in modelNodes:
+            check_output_kind(node, "vtkMRMLModelNode", self.scene)
+        nodes = list(modelNodes) or [
+            self._new("vtkMRMLModelNode", f"{s.name} shape") for s in model.segments
+        ]
+        for node, segment in zip(nodes, model.segments, strict=True):
+            node.SetAndObservePolyData(_polyData(*surfaces[segment.value]))
+            node.CreateDefaultDisplayNodes()
+            node.GetDisplayNode().SetColor(segment.colour)
+        return nodes
+
+    def varianceChart(self) -> Node:
+        """A new plot chart node with the variance that the modes explain."""
+        shares = 100 * self._current().variances
+        modes = np.arange(1, len(shares) + 1)
+        chart = self._new("vtkMRMLPlotChartNode", "Shape model variance")
+        curves = [
+            Curve("Each mode", modes, shares, (0.2, 0.4, 0.8)),
+            Curve("Together", modes, shares.cumsum(), (0.8, 0.4, 0.2)),
+        ]
+        fill_chart(chart, "Variance explained", ("Mode", "Percent"), curves)
+        return chart
+
+    def _current(self) -> ShapeModel:
+        if self.model is None:
+            raise InputError("There is no model yet. Call train or loadModel first.")
+        return self.model
+
+    def _new(self, className: str, name: str) -> Node:
+        return self.scene.AddNewNodeByClass(className, self.scene.GenerateUniqueName(name))
+
+    def _storeCurves(self, output: Node, result: FitResult) -> None:
+        for node in self.curves(output):
+            self.scene.RemoveNode(node)
+        output.RemoveNodeReferenceIDs(_CURVES)
+        for segment in result.segments:
+            for points in result.curves.get(segment.value, ()):
+                node = self.scene.AddNewNodeByClass("vtkMRMLMarkupsClosedCurveNode", segment.name)
+                node.CreateDefaultDisplayNodes()
+                node.GetDisplayNode().SetSelectedColor(segment.colour)
+                node.SetControlPointPositionsWorld(_points(points))
+                output.AddNodeReferenceID(_CURVES, node.GetID())
+
+
+def _start(start: Node | ArrayLike | None) -> np.ndarray | None:
+    node: Node = start
+    if isinstance(node, slicer.vtkMRMLTransformNode):
+        if not node.IsTransformToWorldLinear():
+            raise InputError(f"The start {node.GetName()!r} must be a linear transform.")
+        return matrix_from(node.GetMatrixTransformToWorld)
+    return None if start is None else points_from(start)
+
+
+def _points(array: np.ndarray) -> Node:
+    points = vtk.vtkPoints()
+    points.SetData(numpy_support.numpy_to_vtk(np.ascontiguousarray(array, float), deep=True))
+    return points
+
+
+def _polyData(points: np.ndarray, faces: np.ndarray) -> Node:
+    cells = vtk.vtkCellArray()
+    cells.SetData(
+        faces.shape[1],
+        numpy_support.numpy_to_vtkIdTypeArray(faces.astype(np.int64).ravel(), deep=True),
+    )
+    surface = vtk.vtkPolyData()
+    surface.SetPoints(_points(points))
+    (surface.SetLines if faces.shape[1] == 2 else surface.SetPolys)(cells)
+    return surface

@@ -1,0 +1,145 @@
+"""Images of two or three dimensions, and sampling them. Points are ``(..., d)`` in array order."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage
+
+from ..parallel import in_threads
+
+_CHUNK = 1 << 17
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """`to_mm` is the homogeneous matrix from an array index to millimetres."""
+
+    array: np.ndarray
+    to_mm: np.ndarray
+
+    @property
+    def spacing(self) -> np.ndarray:
+        return np.linalg.norm(self.to_mm[:-1, :-1], axis=0)
+
+    def at_most(self, detail: float) -> "Image":
+        """Averaged in blocks and blurred, so that sampling every `detail` mm misses nothing."""
+        factors = np.clip(
+            detail / 2 / self.spacing, 1, np.maximum(np.array(self.array.shape) // 2, 1)
+        ).astype(int)
+        array = self.array
+        for axis, factor in enumerate(factors.tolist()):
+            if factor > 1:
+                stop = array.shape[axis] // factor * factor
+                parts = (
+                    array[(slice(None),) * axis + (slice(n, stop, factor),)] for n in range(factor)
+                )
+                array = sum(parts, np.float32(0)) / np.float32(factor)
+        to_mm = self.to_mm @ affine(np.diag(factors), (factors - 1) / 2)
+        return Image(
+            blur(array, 0.45 * np.sqrt(np.maximum((detail / self.spacing / factors) ** 2 - 1, 0))),
+            to_mm,
+        )
+
+    def on_grid(self, pose: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+        """Resampled on the grid whose indices `pose` takes to millimetres."""
+        return sample(self.array, apply(np.linalg.inv(self.to_mm) @ pose, lattice(shape)))
+
+
+def affine(linear: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
+    matrix = np.eye(len(linear) + 1)
+    matrix[:-1, :-1], matrix[:-1, -1] = linear, shift
+    return matrix
+
+
+def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    matrix = matrix.astype(np.result_type(points, np.float32))
+    return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
+
+
+def lattice(shape: tuple[int, ...]) -> np.ndarray:
+    """The index of every voxel, ``(*shape, d)``."""
+    return np.moveaxis(np.indices(shape, np.float32), 0, -1)
+
+
+def sample(array: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Linear interpolation. Beyond the array, its edge goes on."""
+    flat = points.reshape(-1, points.shape[-1])
+
+    def part(start: int) -> np.ndarray:
+        places = flat[start : start + _CHUNK].T
+        return ndimage.map_coordinates(array, places, np.float32, order=1, mode="nearest")
+
+    values = (
+        part(0)
+        if len(flat) <= _CHUNK
+        else np.concatenate(list(in_threads(part, range(0, len(flat), _CHUNK))))
+    )
+    return values.reshape(points.shape[:-1])
+
+
+def sample_vectors(field: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """`sample` for a field ``(d, *shape)``. Gives ``(..., d)``."""
+    return np.stack([sample(component, points) for component in field], axis=-1)
+
+
+def blur(array: np.ndarray, sigma: float | np.ndarray, dimensions: int | None = None) -> np.ndarray:
+    """Gaussian smoothing of the last axes. On a small grid, matrix products are the quickest way."""
+    dimensions = dimensions or array.ndim
+    sigmas = np.broadcast_to(sigma, dimensions).tolist()
+    return _along_each(
+        array,
+        [
+            _gaussian(n, s) if s > 0.2 else None
+            for n, s in zip(array.shape[-dimensions:], sigmas, strict=True)
+        ],
+    )
+
+
+def regrid(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """The last axes in another number of samples, with the first and the last sample kept in place."""
+    return _along_each(
+        array,
+        [
+            None if old == new else _stretch(old, new)
+            for old, new in zip(array.shape[-len(shape) :], shape, strict=True)
+        ],
+    )
+
+
+def _along_each(array: np.ndarray, matrices: list[np.ndarray | None]) -> np.ndarray:
+    array = np.asarray(array, np.float32)
+    for axis, matrix in enumerate(matrices, array.ndim - len(matrices)):
+        if matrix is not None and axis == array.ndim - 1:
+            array = (array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(*array.shape[:-1], -1)
+        elif matrix is not None:
+            product = matrix @ array.reshape(*array.shape[: axis + 1], -1)
+            array = product.reshape(*array.shape[:axis], -1, *array.shape[axis + 1 :])
+    return array
+
+
+@lru_cache(maxsize=256)
+def _gaussian(length: int, sigma: float) -> np.ndarray:
+    apart = np.abs(np.arange(length)[:, None] - np.arange(length)) / sigma
+    return _rows_summing_to_1(np.exp(-0.5 * np.minimum(apart, 4) ** 2) * (apart < 4))
+
+
+@lru_cache(maxsize=256)
+def _stretch(old: int, new: int) -> np.ndarray:
+    apart = np.abs(np.linspace(0, old - 1, new)[:, None] - np.arange(old))
+    return _rows_summing_to_1(np.maximum(1 - apart / max((old - 1) / (new - 1), 1), 0))
+
+
+def _rows_summing_to_1(weights: np.ndarray) -> np.ndarray:
+    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+
+
+def rotation(angles: np.ndarray) -> np.ndarray:
+    """From one angle in 2D, or from a rotation vector in 3D. Radians."""
+    if len(angles) == 1:
+        return np.array(
+            [[np.cos(angles[0]), -np.sin(angles[0])], [np.sin(angles[0]), np.cos(angles[0])]]
+        )
+    angle = float(np.linalg.norm(angles))
+    cross = np.cross(np.eye(3), angles / (angle or 1))
+    return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross

@@ -1,0 +1,115 @@
+"""From the deformed model to voxels. One voxel goes to one structure, so none overlap.
+
+A surface cannot follow a ventricle one voxel thin, or a ragged edge. So near each structure, a
+small logistic model weighs where the structure is expected against what the scan shows there.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit, logit
+
+from ..volume import bounding_box
+from .grid import blur, lattice, sample
+
+FEATURES = 12
+_NEAR = 0.004
+_TRUST_THE_SHAPE = np.eye(FEATURES)[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """On the model's grid: the scan at the model's grey levels, the warped model, and the field."""
+
+    scan: np.ndarray
+    expected: np.ndarray
+    field: np.ndarray
+
+    def share(self, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A structure's warped prior in the box that holds it, and that box's first voxel."""
+        held = bounding_box(prior > 0, 1)
+        small = lattice(prior.shape)[(slice(None, None, 2),) * prior.ndim]
+        places = small + np.moveaxis(
+            self.field[(slice(None), *(slice(None, None, 2),) * prior.ndim)], 0, -1
+        )
+        within = (
+            (places >= [part.start for part in held]) & (places <= [part.stop for part in held])
+        ).all(axis=-1)
+        box = tuple(
+            slice(2 * part.start, 2 * part.stop) for part in bounding_box(within | ~within.any(), 3)
+        )
+        places = lattice(prior.shape)[box] + np.moveaxis(self.field[(slice(None), *box)], 0, -1)
+        return sample(prior, places), np.array([part.start for part in box])
+
+    def features(
+        self, prior: np.ndarray, points: np.ndarray, levels: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Which of the points, with these grey levels, are near a structure, and their features."""
+        share, corner = self.share(prior)
+        wide = blur(share, 2.0)
+        near = np.flatnonzero(
+            ((points >= corner) & (points <= corner + share.shape - 1)).all(axis=1)
+        )
+        near = near[sample(wide, points[near] - corner) > _NEAR]
+        box = tuple(map(slice, corner, corner + share.shape))
+        scan, expected = self.scan[box], self.expected[box]
+        core = share**4
+        own = float((core * scan).sum() / (core.sum() + 1e-6))
+        maps = (
+            blur(share, 0.5),
+            wide,
+            expected - own,
+            blur(scan, 1.2) - own,
+            blur(scan - expected, 2.0),
+        )
+        sharp, wide, model, soft, excess = (sample(part, points[near] - corner) for part in maps)
+        level = levels[near] - own
+        columns = [
+            np.ones_like(level),
+            logit(sharp.clip(0.02, 0.98)),
+            logit(wide.clip(0.002, 0.998)),
+        ]
+        columns += [
+            level,
+            np.abs(level),
+            level * sharp,
+            soft,
+            np.abs(soft),
+            model,
+            np.abs(model),
+            excess,
+            level * model,
+        ]
+        return near, np.column_stack(columns)
+
+
+def learn_weights(features: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Logistic regression, drawn a little towards believing the deformed shape alone."""
+    weights, features = _TRUST_THE_SHAPE.copy(), features.astype(float)
+    pull = 3e-4 * len(features) + 1
+    for _ in range(12):
+        chance = expit(features @ weights)
+        normal = (features * (chance * (1 - chance))[:, None]).T @ features + pull * np.eye(
+            FEATURES
+        )
+        weights += np.linalg.solve(
+            normal, features.T @ (inside - chance) - pull * (weights - _TRUST_THE_SHAPE)
+        )
+    return weights
+
+
+def label_points(
+    evidence: Evidence,
+    priors: np.ndarray,
+    weights: np.ndarray | None,
+    points: np.ndarray,
+    levels: np.ndarray,
+) -> np.ndarray:
+    """The structure at each point, from 1, or 0. Without weights, by the deformed shapes alone."""
+    best, labels = np.zeros(len(points)), np.zeros(len(points), np.uint8)
+    for number, prior in enumerate(priors):
+        near, features = evidence.features(prior, points, levels)
+        odds = features @ (_TRUST_THE_SHAPE if weights is None else weights[number])
+        wins = odds > best[near]
+        best[near[wins]], labels[near[wins]] = odds[wins], number + 1
+    return labels

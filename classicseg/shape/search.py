@@ -1,0 +1,151 @@
+"""The five search steps of Duta and Sonka, section III-B. Lengths are in model voxels."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from .appearance import Appearance, fitness
+from .grid import rotation
+from .statistics import Distribution
+from .surface import Mesh
+
+_MOST_LANDMARKS = 160  # Enough to judge a pose by
+_SHIFTS = {2: np.arange(-4.0, 5), 3: np.array([-4, -2, -0.7, 0, 0.7, 2, 4])}
+_TURNS = np.radians([0, -4, 4, -8, 8])
+_SCALES = (1.0, 0.9, 1.1)
+_OFFSETS = np.arange(-4, 4.1, 0.5)
+_OUTLIER_FLOOR = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Structures that share a border, and so one distribution. `landmarks` index those of the model."""
+
+    landmarks: np.ndarray
+    mesh: Mesh
+    distribution: Distribution
+    appearance: Appearance
+
+
+def search(group: Group, image: np.ndarray) -> Iterator[np.ndarray]:
+    """The group's landmarks after each of `model.STEPS` that the paper has."""
+    points = fit_globally(group, image)
+    yield points
+    for step in (fit_piecewise, remove_outliers, climb, remove_outliers):
+        points = step(group, image, points)
+        yield points
+
+
+def fit_globally(group: Group, image: np.ndarray) -> np.ndarray:
+    """The fittest similarity transform of the mean, or of a shape generated from its modes (section VI).
+
+    In the plane every transform is tried on every shape of a grid over two modes. In space those
+    would be millions, so shift, turn, scale and each mode are tried in turn, twice.
+    """
+    dimensions, model = image.ndim, group.distribution
+    some = np.unique(np.linspace(0, group.mesh.count - 1, _MOST_LANDMARKS).astype(int))
+    appearance, centre = group.appearance[some], model.mean.mean(axis=0)
+    shifts = np.array(list(product(_SHIFTS[dimensions], repeat=dimensions)))
+    # A hypothesis is (modes, turn, scale); all the given shifts are tried with it at once.
+    best = (
+        np.zeros(min(len(model.variances), 2 if dimensions == 2 else 4)),
+        np.zeros(2 * dimensions - 3),
+        1.0,
+    )
+    place = np.zeros(dimensions)
+
+    def posed(modes: np.ndarray, turn: np.ndarray, scale: float) -> np.ndarray:
+        return (model.shape(modes) - centre) @ (scale * rotation(turn)).T + centre
+
+    def try_out(hypotheses: list[tuple[np.ndarray, np.ndarray, float]], moves: np.ndarray) -> None:
+        nonlocal best, place
+        scores = []
+        for hypothesis in hypotheses:
+            points = posed(*hypothesis)
+            terms = appearance.terms(
+                image, points[some] + (place + moves)[:, None], group.mesh.normals(points)[some]
+            )
+            # An unlikely shape or a far place must earn its keep.
+            unlikely = np.square(hypothesis[0]).sum() + np.square(place + moves).sum(axis=1) / 4
+            scores.append(np.log(fitness(*terms)) - 0.03 * unlikely)
+        row, column = np.unravel_index(np.argmax(scores), (len(hypotheses), len(moves)))
+        best, place = hypotheses[row], place + moves[column]
+
+    if dimensions == 2:
+        grid = product(product((0, -1.5, 1.5), repeat=len(best[0])), _TURNS, _SCALES)
+        try_out([(np.array(modes), np.array([turn]), scale) for modes, turn, scale in grid], shifts)
+        return posed(*best) + place
+    still = np.zeros((1, 3))
+    for reach in (1.0, 0.4):
+        try_out([best], reach * shifts)
+        for mode in np.eye(len(best[0])):
+            try_out(
+                [
+                    ((best[0] + reach * by * mode).clip(-3, 3), *best[1:])
+                    for by in (0, -1, 1, -2, 2, -3, 3)
+                ],
+                still,
+            )
+        for axis in np.eye(3):
+            try_out([(best[0], best[1] + reach * by * axis, best[2]) for by in _TURNS], still)
+        try_out([(*best[:2], best[2] * by**reach) for by in _SCALES], still)
+    return posed(*best) + place
+
+
+def fit_piecewise(group: Group, image: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Fit the patch round each landmark, and keep the move of its centre. Weak borders stay.
+
+    A patch slides along a smooth border without any change in fitness, so only what a small
+    similarity does across the border is tried: an offset, and a tilt.
+    """
+    normals = group.mesh.normals(points)
+    costs = _costs(group, image, points + _OFFSETS[:, None, None] * normals, normals).T
+    patches = group.mesh.patches.tocoo()
+    reach = points[patches.col] - points[patches.row]
+    reach -= normals[patches.row] * (reach * normals[patches.row]).sum(axis=1, keepdims=True)
+    best = np.full(costs.shape, np.inf)
+    for tilt in np.concatenate(
+        [np.zeros((1, image.ndim)), 0.15 * np.eye(image.ndim), -0.15 * np.eye(image.ndim)]
+    ):
+        columns = np.arange(len(_OFFSETS)) + np.rint(reach @ tilt / 0.5).astype(int)[:, None]
+        tilted = (
+            costs[patches.col[:, None], columns.clip(0, len(_OFFSETS) - 1)] * patches.data[:, None]
+        )
+        best = np.minimum(best, np.add.reduceat(tilted, group.mesh.patches.indptr[:-1]))
+    moves = _OFFSETS[(best + 0.04 * _OFFSETS**2).argmin(axis=1)]
+    return points + normals * (moves * (group.mesh.average @ group.appearance.weak < 1))[:, None]
+
+
+def remove_outliers(group: Group, image: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Put misplaced landmarks where the rest of the shape says that they belong."""
+    wrong = group.distribution.outliers(points, _OUTLIER_FLOOR)
+    if not wrong.any() or wrong.mean() > 0.5:
+        return points
+    expected = group.distribution.nearest(points, ~wrong)
+    # Their good neighbours may all lie a little off the model, and then so should they.
+    nearby = group.mesh.patches @ ((points - expected) * ~wrong[:, None])
+    return np.where(
+        wrong[:, None], expected + nearby / (group.mesh.patches @ ~wrong + 0.1)[:, None], points
+    )
+
+
+def climb(group: Group, image: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """Twice, move each landmark to the fittest place among those round it, short of a kink."""
+    moves = 0.7 * np.array(list(product((0, -1, 1), repeat=image.ndim)))
+    moves = moves[np.count_nonzero(moves, axis=1) <= 2 - (image.ndim == 3)]
+    for _ in range(2):
+        change = points - group.distribution.nearest(points)
+        kink = np.square(change + moves[:, None] - group.mesh.average @ change).sum(axis=-1)
+        costs = _costs(group, image, points + moves[:, None], group.mesh.normals(points))
+        points = points + moves[(costs + 0.7 * kink).argmin(axis=0)]
+    return points
+
+
+def _costs(
+    group: Group, image: np.ndarray, hypotheses: np.ndarray, normals: np.ndarray
+) -> np.ndarray:
+    """What each landmark takes from the logarithm of the group's fitness, to first order."""
+    distance, response = group.appearance.terms(image, hypotheses, normals)
+    return 2 * distance / (distance.mean() + 1e-9) - response / (response.mean() + 0.5)

@@ -1,0 +1,151 @@
+"""A shape model as one .npz file with JSON metadata. The format is in docs/formats.md."""
+
+import json
+import zipfile
+import zlib
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..io.write import PathLike, check_output, whole_file
+from ..segments import Segment
+from .appearance import Appearance
+from .labelling import FEATURES
+from .locate import Context
+from .model import Atlas, ShapeModel
+from .statistics import Distribution
+from .views import PLANES
+
+MODEL_FORMAT = 1
+MODEL_ENDINGS = (".npz",)
+
+_KIND = "ClassicSeg shape model"
+_MOST_BYTES = 2 << 30
+_PARTS = {"context": Context, "atlas": Atlas, "whole": Distribution, "appearance": Appearance}
+_ARRAYS = ("anchors", "faces", "owners", "grouping", "weights", "usual_scores")
+
+
+def write_shape_model(model: ShapeModel, path: PathLike) -> None:
+    """The path must end in ``.npz``."""
+    metadata = {
+        "kind": _KIND,
+        "format": MODEL_FORMAT,
+        "segments": [asdict(segment) for segment in model.segments],
+        "cases": model.cases,
+        "plane": model.plane,
+    }
+    arrays: dict[str, Any] = {"metadata": json.dumps(metadata)} | {
+        name: getattr(model, name) for name in _ARRAYS
+    }
+    parts = {name: getattr(model, name) for name in _PARTS}
+    parts |= {f"group{number}": one for number, one in enumerate(model.distributions)}
+    for name, part in parts.items():
+        arrays |= {f"{name}.{field.name}": getattr(part, field.name) for field in fields(part)}
+    with whole_file(path, check_output(path, endings=MODEL_ENDINGS)) as draft:
+        np.savez_compressed(draft, **arrays)
+
+
+def read_shape_model(path: PathLike) -> ShapeModel:
+    """Loading never runs code: the file holds only numbers and JSON."""
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"The model {path} does not exist.")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MOST_BYTES:
+                raise InputError(
+                    f"{path} unpacks to over {_MOST_BYTES >> 30} GB, which no shape model does."
+                )
+        with np.load(path, allow_pickle=False) as stored:
+            metadata = json.loads(str(stored["metadata"])) if "metadata" in stored else {}
+            if metadata.get("kind") != _KIND:
+                raise InputError(
+                    f"{path} is not a ClassicSeg shape model. Make one with shape train."
+                )
+            if metadata["format"] > MODEL_FORMAT:
+                raise InputError(
+                    f"{path} is from a later ClassicSeg (format {metadata['format']}). Update ClassicSeg."
+                )
+            model = _model(metadata, stored)
+        _check(model)
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        OSError,
+        EOFError,
+        MemoryError,
+        LookupError,
+        ValueError,
+        TypeError,
+        AttributeError,
+    ) as error:
+        raise InputError(
+            f"{path} is damaged, or is not a ClassicSeg shape model. Copy or train it again."
+        ) from error
+    return model
+
+
+def _model(metadata: dict[str, Any], stored: Any) -> ShapeModel:
+    def numbers(name: str) -> Any:
+        array = stored[name]
+        if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
+            raise ValueError(name)
+        return array if array.ndim else float(array)
+
+    def part(name: str, kind: Any) -> Any:
+        return kind(*(numbers(f"{name}.{field.name}") for field in fields(kind)))
+
+    def segment(entry: dict[str, Any]) -> Segment:
+        red, green, blue = map(float, entry["colour"])
+        return Segment(
+            int(entry["value"]), str(entry["name"]), (red, green, blue), str(entry["terminology"])
+        )
+
+    return ShapeModel(
+        segments=tuple(map(segment, metadata["segments"])),
+        cases=int(metadata["cases"]),
+        plane=metadata["plane"],
+        distributions=tuple(
+            part(f"group{n}", Distribution) for n in range(numbers("grouping").max() + 1)
+        ),
+        **{name: part(name, kind) for name, kind in _PARTS.items()},
+        **{name: numbers(name) for name in _ARRAYS},
+    )
+
+
+def _check(model: ShapeModel) -> None:
+    """Raise ValueError unless the arrays fit each other."""
+    structures, (landmarks, dimensions) = len(model.segments), model.anchors.shape
+    atlas, context = model.atlas, model.context
+    distributions = [
+        (model.whole, landmarks),
+        *((g.distribution, g.mesh.count) for g in model.groups),
+    ]
+    fits = [
+        model.plane in (PLANES if dimensions == 2 else (None,)),
+        min(segment.value for segment in model.segments) > 0,
+        atlas.image.ndim == context.contrast.ndim == model.faces.shape[1] == dimensions,
+        atlas.to_model.shape == context.to_model.shape == (dimensions + 1,) * 2,
+        atlas.to_model[0, 0] > 0 and context.voxel > 0 and context.weight.max() > 0.05,
+        atlas.priors.shape == (structures, *atlas.image.shape) == (structures, *atlas.blank.shape),
+        context.weight.shape == context.contrast.shape,
+        0
+        <= model.faces.min()
+        <= model.faces.max()
+        < landmarks
+        == len(model.owners)
+        == len(model.appearance.profiles),
+        model.weights.shape == (structures, FEATURES)
+        and len(model.usual_scores) == len(model.grouping) == structures,
+        *(
+            one.modes.shape
+            == (len(one.variances), n, dimensions)
+            == (len(one.modes), *one.mean.shape)
+            for one, n in distributions
+        ),
+    ]
+    if not all(fits):
+        raise ValueError("the arrays do not fit each other")

@@ -1,0 +1,281 @@
+"""Training a shape model from a few labelled scans."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from ..errors import InputError
+from ..parameters import Parameters, parameter
+from ..progress import Progress, portion, silent
+from ..segments import Segment
+from .alignment import context_of, model_grid, poses_of, unseen_share
+from .appearance import Appearance
+from .cases import Example, TrainingCase, examples_from
+from .correspondence import automatic_landmarks, given_landmarks, grouping_of, label_fields
+from .deform import evidence_of, fit_scores
+from .fit import fit_shape_model, voxels_under
+from .grid import Image, affine, apply, blur, sample, sample_vectors
+from .labelling import learn_weights
+from .model import Atlas, ShapeModel
+from .statistics import Distribution
+from .surface import Mesh
+from .views import PLANES
+from .warp import matched, register, warped
+
+_FEW = 3  # With fewer cases than this, variation is generated.
+_FEWEST_SHAPES = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingParameters(Parameters):
+    """Settings of `train_shape_model`."""
+
+    plane: str | None = parameter(
+        None,
+        "Train a 2D model on the slice of each volume that shows the structures best",
+        kind=str,
+        choices=PLANES,
+    )
+    leave_one_out: bool = parameter(
+        False, "Also fit each case with a model of the others, which takes as many times longer"
+    )
+
+
+@dataclass(frozen=True)
+class CaseReport:
+    """`leave_one_out_dice` is by label value, and None unless it was asked for."""
+
+    name: str
+    reconstruction_error_mm: float
+    leave_one_out_dice: dict[int, float] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class TrainingResult:
+    model: ShapeModel
+    cases: tuple[CaseReport, ...]
+    warnings: tuple[str, ...]
+
+
+def train_shape_model(
+    cases: Iterable[TrainingCase],
+    labels: Sequence[int | str] | None = None,
+    parameters: TrainingParameters | None = None,
+    *,
+    progress: Progress = silent,
+) -> TrainingResult:
+    """Learn the shape and look of structures. Eight cases are usual; one is enough to start.
+
+    The model is 2D if each case is labelled in one slice only, or ``parameters.plane`` is set.
+
+    Args:
+        cases: Scans of one contrast, with their structures.
+        labels: The structures to model, by label value or by name. None takes all of the first case.
+        parameters: Settings.
+        progress: See `Progress`.
+    """
+    parameters = parameters or TrainingParameters()
+    progress(0, "Reading the cases")
+    examples, segments, warnings = examples_from(cases, labels, parameters.plane)
+    if parameters.leave_one_out and len(examples) < 2:
+        raise InputError("Leave-one-out needs at least two cases.")
+    rounds = 1 + parameters.leave_one_out * len(examples)
+    model, errors = _train(examples, segments, portion(progress, 0, 1 / rounds))
+    reports = [
+        CaseReport(example.name, error) for example, error in zip(examples, errors, strict=True)
+    ]
+    for done, example in enumerate(examples if parameters.leave_one_out else ()):
+        others = [other for other in examples if other is not example]
+        without, _ = _train(
+            others, segments, portion(progress, (done + 1) / rounds, (done + 2) / rounds)
+        )
+        reports[done] = replace(reports[done], leave_one_out_dice=_dice(without, example))
+    if len(examples) < _FEW:
+        warnings += (
+            "With so few cases the shape variation is generated. More cases give a better model.",
+        )
+    progress(1, "Done")
+    return TrainingResult(model, tuple(reports), warnings)
+
+
+def _train(
+    examples: list[Example], segments: tuple[Segment, ...], progress: Progress
+) -> tuple[ShapeModel, list[float]]:
+    progress(0, "Aligning the cases")
+    context, poses = context_of(examples, poses_of(examples))
+    to_model, shape = model_grid(examples, poses)
+    grids = [pose @ to_model for pose in poses]
+    raw = [
+        e.scan.at_most(to_model[0, 0]).on_grid(grid, shape)
+        for e, grid in zip(examples, grids, strict=True)
+    ]
+    shares = [_shares(example, grid, shape) for example, grid in zip(examples, grids, strict=True)]
+    scans = [(scan - scan.mean()) / (scan.std() + 1e-9) for scan in raw]
+
+    fields = label_fields(scans, shares, portion(progress, 0.1, 0.5))
+    curves = [
+        [apply(np.linalg.inv(grid), curve) for curve in e.curves]
+        for e, grid in zip(examples, grids, strict=True)
+    ]
+    shapes, faces, owners = given_landmarks(curves) or automatic_landmarks(shares, fields, segments)
+    # The atlas lies where the landmarks are on average, which the mean of the cases only nearly does.
+    anchors = np.mean(shapes, axis=0)
+    fields = [_centred(field, np.mean(fields, axis=0)) for field in fields]
+    moved = [
+        np.array([warped(part, field) for part in share])
+        for share, field in zip(shares, fields, strict=True)
+    ]
+    atlas = _atlas(to_model, raw, fields, np.mean(moved, axis=0))
+
+    levelled = [evidence_of(atlas, scan, np.zeros_like(fields[0]))[0].scan for scan in raw]
+    appearance = Appearance.of(levelled, shapes, Mesh(faces, len(anchors)))
+    varied = np.array(shapes if len(shapes) >= _FEW else _with_generated(shapes, shape))
+    grouping = grouping_of(atlas.priors)
+    members = [grouping[owners] == group for group in range(grouping.max() + 1)]
+    distributions = tuple(Distribution.of(varied[:, part], anchors[part]) for part in members)
+    weights, scores = _voxel_weights(examples, grids, raw, atlas, moved, portion(progress, 0.55, 1))
+    plane = examples[0].view.plane
+    model = ShapeModel(
+        segments, len(examples), None if plane is None else PLANES[plane], context, atlas, anchors, faces, owners,
+        grouping, distributions, Distribution.of(varied, anchors), appearance, weights, scores * unseen_share(len(examples)),
+    )  # fmt: skip
+    return model, [
+        _reconstruction_error(model, *case) for case in zip(examples, grids, shapes, strict=True)
+    ]
+
+
+def _shares(example: Example, grid: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    shares = []
+    for number, box in enumerate(ndimage.find_objects(example.numbers), 1):
+        inside = np.pad(example.numbers[box] == number, 4).astype(np.float32)
+        to_mm = example.scan.to_mm @ affine(
+            np.eye(len(box)), np.array([part.start - 4 for part in box])
+        )
+        shares.append(Image(inside, to_mm).on_grid(grid, shape))
+    return np.array(shares)
+
+
+def _centred(field: np.ndarray, mean: np.ndarray) -> np.ndarray:
+    return np.array([warped(part, -mean) for part in field - mean])
+
+
+def _atlas(
+    to_model: np.ndarray, raw: list[np.ndarray], fields: list[np.ndarray], priors: np.ndarray
+) -> Atlas:
+    scans = [warped(scan, field) for scan, field in zip(raw, fields, strict=True)]
+    blank = np.mean([scan < 0.01 for scan in scans], axis=0, dtype=np.float32)
+    rough = np.mean([(scan - scan.mean()) / (scan.std() + 1e-9) for scan in scans], axis=0)
+    levels = (matched(scan, rough, np.ones_like(rough)) for scan in scans)
+    image = np.mean(
+        [gain * scan + offset for scan, (gain, offset) in zip(scans, levels, strict=True)], axis=0
+    )
+    if (
+        len(scans) < _FEW
+    ):  # The mean of so few would be a picture of someone, and too sure of its detail.
+        image, priors = blur(image, 1.0), blur(priors, 0.7, image.ndim)
+    return Atlas(
+        to_model, (image - image.mean()) / (image.std() + 1e-9), blank, priors * (priors > 0.004)
+    )
+
+
+def _with_generated(shapes: list[np.ndarray], grid_shape: tuple[int, ...]) -> list[np.ndarray]:
+    """Add copies under smooth random deformations of a few percent of the model's size."""
+    rng = np.random.default_rng(0)
+    generated = []
+    for number in range(_FEWEST_SHAPES):
+        bumps = blur(
+            rng.normal(size=(len(grid_shape), *[6] * len(grid_shape))), 0.7, len(grid_shape)
+        )
+        points = shapes[number % len(shapes)]
+        generated.append(
+            points
+            + 0.015 * max(grid_shape) * sample_vectors(bumps / bumps.std(), 5 * points / grid_shape)
+        )
+    return shapes + generated
+
+
+def _voxel_weights(
+    examples: list[Example],
+    grids: list[np.ndarray],
+    raw: list[np.ndarray],
+    atlas: Atlas,
+    moved: list[np.ndarray],
+    progress: Progress,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Deform the atlas onto each case by grey levels alone, and learn from where it then errs."""
+    rows: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in atlas.priors]
+    scores, count = [], len(examples)
+    for done, (example, grid, scan, own) in enumerate(
+        zip(examples, grids, raw, moved, strict=True)
+    ):
+        part = portion(progress, done / count, (done + 1) / count)
+        field = register([scan], [atlas.image], atlas.weight_for(scan), None, part)
+        scores.append(fit_scores(atlas, evidence_of(atlas, scan, field)[0]))
+        if count < _FEW:  # The atlas would fit these too well, so it is put a voxel off.
+            bumps = blur(np.random.default_rng(done).normal(size=field.shape), 5.0, scan.ndim)
+            field = field + bumps / bumps.std()
+        evidence, gain, offset = evidence_of(atlas, scan, field)
+        voxels, points = voxels_under(example.scan, grid, scan.shape)
+        levels = gain * example.scan.array[voxels] + sample(offset, points)
+        others = (
+            atlas.priors
+            if count < _FEW
+            else np.maximum(count * atlas.priors - own, 0) / (count - 1)
+        )
+        for number, prior in enumerate(others, 1):
+            near, features = evidence.features(
+                prior if prior.any() else atlas.priors[number - 1], points, levels
+            )
+            rows[number - 1].append((features, example.numbers[voxels][near] == number))
+    weights = [
+        learn_weights(*(np.concatenate(column) for column in zip(*row, strict=True)))
+        for row in rows
+    ]
+    return np.array(weights), np.mean(scores, axis=0)
+
+
+def _reconstruction_error(
+    model: ShapeModel, example: Example, grid: np.ndarray, shape: np.ndarray
+) -> float:
+    """The mean distance from the model's nearest allowed shape to the case's true borders, in mm."""
+    rebuilt = np.empty_like(shape)
+    for group in model.groups:
+        rebuilt[group.landmarks] = group.distribution.nearest(shape[group.landmarks])
+    places = apply(np.linalg.inv(example.scan.to_mm) @ grid, rebuilt)
+    distances = []
+    for number, box in enumerate(ndimage.find_objects(example.numbers), 1):
+        inside = np.pad(example.numbers[box] == number, 8)
+        away, deep = (
+            ndimage.distance_transform_edt(side, example.scan.spacing) for side in (~inside, inside)
+        )
+        signed = away - deep + np.where(inside, 0.5, -0.5) * example.scan.spacing.min()
+        distances.append(
+            np.abs(
+                sample(
+                    signed, places[model.owners == number - 1] - [part.start - 8 for part in box]
+                )
+            )
+        )
+    return float(np.concatenate(distances).mean())
+
+
+def _dice(model: ShapeModel, example: Example) -> dict[int, float]:
+    view = example.view
+    start = (
+        None
+        if view.plane is None
+        else view.to_ras(apply(example.scan.to_mm, np.argwhere(example.numbers).mean(axis=0)))
+    )
+    try:
+        found = view.of(fit_shape_model(view.volume, model, start=start).labels.array)
+    except InputError:  # Not found at all
+        found = np.zeros_like(example.numbers)
+    pairs = (
+        (s.value, found == s.value, example.numbers == n) for n, s in enumerate(model.segments, 1)
+    )
+    return {
+        value: float(2 * (ours & theirs).sum() / (ours.sum() + theirs.sum()))
+        for value, ours, theirs in pairs
+    }

@@ -1,0 +1,95 @@
+"""Between a `Volume` and the 2D or 3D image that a model works on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..intensity import thinned, usable_voxels
+from ..volume import Orientation, Volume
+from .grid import Image, affine, apply
+
+PLANES = ("axial", "coronal", "sagittal")
+"""In the order of the standard axes that they lie across."""
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """A volume in the standard axis order, or one slice of it.
+
+    `plane` and `index` are a standard axis and a place along it; None in 3D. In 3D the millimetres
+    are RAS. In a slice they run along its two standard axes.
+    """
+
+    volume: Volume
+    plane: int | None = None
+    index: int = 0
+
+    @property
+    def orientation(self) -> Orientation:
+        return Orientation.of(self.volume)
+
+    def of(self, stored: np.ndarray) -> np.ndarray:
+        """The same view of any array on the volume's grid."""
+        array = self.orientation.apply(stored)
+        return array if self.plane is None else np.take(array, self.index, self.plane)
+
+    def stored(self, labels: np.ndarray) -> np.ndarray:
+        if self.plane is None:
+            return self.orientation.undo(labels)
+        whole = np.zeros(self.orientation.apply(self.volume.array).shape, labels.dtype)
+        whole[(slice(None),) * self.plane + (self.index,)] = labels
+        return self.orientation.undo(whole)
+
+    @property
+    def to_mm(self) -> np.ndarray:
+        matrix = self.orientation.index_to_ras(self.volume)
+        if self.plane is None:
+            return matrix
+        return affine(np.diag(np.delete(np.linalg.norm(matrix[:3, :3], axis=0), self.plane)))
+
+    def to_ras(self, points: np.ndarray) -> np.ndarray:
+        if self.plane is None:
+            return points
+        index = np.insert(apply(np.linalg.inv(self.to_mm), points), self.plane, self.index, axis=-1)
+        return apply(self.orientation.index_to_ras(self.volume), index)
+
+    def from_ras(self, points: np.ndarray) -> np.ndarray:
+        if self.plane is None:
+            return points
+        return apply(
+            self.to_mm, np.delete(standard_index(self.volume, points), self.plane, axis=-1)
+        )
+
+    def scan(self) -> tuple[Image, tuple[str, ...]]:
+        """Grey levels from 0 for the darkest to about 1, with spikes cut off; and what to warn of."""
+        usable, warnings = usable_voxels(self.volume)
+        array = self.of(self.volume.array)
+        known = np.ones(array.shape, bool) if usable is None else self.of(usable)
+        values = thinned(array if usable is None else array[known]).astype(float)
+        if not values.size or not np.ptp(values):
+            raise InputError(
+                "The image is constant where the structures should be, so it shows nothing."
+            )
+        low = float(np.percentile(values, 0.1))
+        unit = float(np.percentile(values[values >= values.mean()], 95)) - low or float(
+            np.ptp(values)
+        )
+        levels = np.subtract(array, low, dtype=np.result_type(array, np.float32), order="C") / unit
+        return Image(
+            np.where(known, levels.clip(0, 1.5), 0).astype(np.float32), self.to_mm
+        ), warnings
+
+
+def standard_index(volume: Volume, ras: np.ndarray) -> np.ndarray:
+    return apply(np.linalg.inv(Orientation.of(volume).index_to_ras(volume)), ras)
+
+
+def single_plane(array: np.ndarray, volume: Volume) -> tuple[int, int] | None:
+    """The standard axis and index of the one slice that holds all of a mask, if there is one."""
+    array = Orientation.of(volume).apply(array)
+    for axis in np.argsort(array.shape, kind="stable").tolist():
+        filled = np.flatnonzero(array.any(axis=tuple({0, 1, 2} - {axis})))
+        if len(filled) == 1:
+            return axis, int(filled[0])
+    return None
