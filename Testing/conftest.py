@@ -1,6 +1,9 @@
+import os
+
 import pytest
 
-from Testing.support.scans import DATA
+# For the test workers, which start after this: their idle BLAS threads would spin on each other's core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture
@@ -18,6 +21,8 @@ def host(tmp_path):
 
 @pytest.fixture
 def data():
+    from Testing.support.scans import DATA
+
     if not DATA.is_dir():
         pytest.skip("no reference scans: set CLASSICSEG_DATA to their folder")
     return DATA

@@ -98,6 +98,22 @@ def test_propagate_and_grow_keep_the_names_and_values_given(run):
     assert np.array_equal(read_volume("out.nii").array, truth)
 
 
+def test_the_shape_tutorial(run):
+    assert run("shape phantoms -o try")[0] == 0
+    status, out, _ = run("shape train try/cases.csv --labels 4,12 -o try/model.npz")
+    assert status == 0 and "case4.nrrd" in out
+    status, out, _ = run("shape fit try/new.nrrd --model try/model.npz -o try/fit.seg.nrrd")
+    assert status == 0 and "Fit score" in out and "Lens" in out
+    rows = json.loads(run("measure try/fit.seg.nrrd --reference try/new.seg.nrrd --json")[1])[
+        "agreement"
+    ]
+    assert [(row["label"], row["dice"] > 0.9) for row in rows] == [
+        (4, True),
+        (11, False),
+        (12, True),
+    ]
+
+
 def test_brain_then_tissues_in_its_mask(run):
     write_volume(scans.small_stripped(), "brain.nrrd")
     status, out, _ = run("brain brain.nrrd -o mask.nii --json")
@@ -124,6 +140,8 @@ def test_brain_then_tissues_in_its_mask(run):
         ("grow in.nii.gz -o out.seg.nrrd --tolerance 0.5 --least-seed 2", "too many"),
         ("denoise in.nii.gz -o out.seg.nrrd", "no segmentation"),
         ("watershed flat.nii -o out.nii", "constant"),
+        ("shape fit in.nii.gz --model flat.nii -o out.nii", "not a ClassicSeg shape model"),
+        ("shape train flat.nii -o out.npz", "case list"),
         ("measure in.nii.gz", "not a label map"),
         ("demo -o flat.nii", "cannot be made"),
     ],

@@ -48,6 +48,15 @@ def test_a_shifted_box_has_the_known_overlap_and_border_error():
     assert 0.2 < found.mean_border_error_mm < 0.5
 
 
+def test_the_papers_indices_in_one_slice_tolerate_one_pixel():
+    reference = box() * (np.arange(20) == 9)[:, None, None]
+    for shift, labelling in ((1, 0), (3, 40)):
+        (found,) = compare(labelled(np.roll(reference, shift, axis=2)), labelled(reference))
+        assert (found.labelling_error_percent, found.max_border_error_mm) == (labelling, shift)
+    (found,) = compare(labelled(reference | np.roll(reference, 1, axis=2)), labelled(reference))
+    assert (found.volume_error_percent, found.mean_border_error_mm) == pytest.approx((10, 10 / 38))
+
+
 def test_a_reference_beyond_the_grid_still_counts():
     (found,) = compare(labelled(box()[:10]), labelled(box()))
     assert (found.dice, found.volume_error_percent) == pytest.approx((2 / 3, -50))

@@ -163,10 +163,12 @@ def _agreement(
     margins = [(int(part.stop - part.start > 1),) * 2 for part in box]
     corner = [part.start - margin for part, (margin, _) in zip(box, margins, strict=True)]
     found, truth = (np.pad(mask[box], margins) for mask in (found, truth))
-    wrong: float = np.count_nonzero(
-        (found & ~over_cube(np.maximum, truth)) | (truth & ~over_cube(np.maximum, found))
+    wrong = true_size - int(np.count_nonzero(truth))  # What lies beyond the grid
+    wrong += int(
+        np.count_nonzero(
+            (found & ~over_cube(np.maximum, truth)) | (truth & ~over_cube(np.maximum, found))
+        )
     )
-    wrong += true_size - np.count_nonzero(truth)
     ours, theirs = (
         grid.to_ras(
             np.argwhere(mask & ~over_faces(np.minimum, mask) if mask.size > 1 else mask) + corner

@@ -1,10 +1,10 @@
 import argparse
 import sys
 
-from Testing.benchmark import robust, watershed
+from Testing.benchmark import robust, shape, watershed
 from Testing.support.scans import DATA
 
-SECTIONS = robust.SECTIONS | watershed.SECTIONS
+SECTIONS = robust.SECTIONS | watershed.SECTIONS | shape.SECTIONS
 
 parser = argparse.ArgumentParser(
     prog="python -m Testing.benchmark",

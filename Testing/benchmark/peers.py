@@ -26,5 +26,20 @@ def ants(image, mask, output):
     ants.image_write(classes["segmentation"], output)
 
 
+def vote(image, *atlases):
+    """ANTs SyN from each (scan, labels) pair, then a majority vote."""
+    import ants
+    import numpy as np
+
+    scan, votes = ants.image_read(image), []
+    for moving, labels in zip(atlases[::2], atlases[1::2], strict=True):
+        transforms = ants.registration(scan, ants.image_read(moving), "SyN")["fwdtransforms"]
+        votes.append(
+            ants.apply_transforms(scan, ants.image_read(labels), transforms, "genericLabel").numpy()
+        )
+    counts = [sum(other == one for other in votes) for one in votes]
+    return np.take_along_axis(np.array(votes), np.argmax(counts, axis=0)[None], 0)[0]
+
+
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])

@@ -6,8 +6,8 @@ from pathlib import Path
 from ..brain.extract import extract_brain
 from ..brain.parameters import BrainParameters
 from ..data import SAMPLE_HEAD
-from ..errors import InputError
 from ..io import check_output, read_volume
+from ..io.write import make_folder
 from ..robust.classify import find_classes
 from ..robust.parameters import ClassParameters
 from ..tissues.classify import TissueParameters, segment_tissues
@@ -56,12 +56,7 @@ def add_commands(commands: Commands) -> None:
 
 
 def _demo(options: argparse.Namespace) -> None:
-    try:
-        options.output.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"The folder {options.output} cannot be made: {error.strerror}."
-        ) from error
+    make_folder(options.output)
     options.picture = options.output / "colin27_tissues.png"
     options.output = options.output / "colin27_tissues.seg.nrrd"
     check_output(options.output)

@@ -6,8 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..data.phantoms import shape_phantom
 from ..errors import InputError
-from ..io import check_output
+from ..io import check_output, write_segmentation, write_volume
+from ..io.write import make_folder, whole_file
 from ..shape.cases import read_training_cases
 from ..shape.fit import FitParameters, fit_shape_model
 from ..shape.storage import MODEL_ENDINGS, read_shape_model, write_shape_model
@@ -58,6 +60,26 @@ def add_commands(commands: Commands) -> None:
         help="a 4x4 matrix from the model's RAS to the scan's",
     )
     add_picture_argument(fit)
+
+    phantoms = add_command(
+        actions, "phantoms", "Write phantoms and a case list to try these commands on", _phantoms
+    )
+    phantoms.add_argument("-o", "--output", metavar="DIR", type=Path, required=True)
+
+
+def _phantoms(options: argparse.Namespace) -> None:
+    make_folder(options.output)
+    names = ["case1", "case2", "case3", "case4", "new"]
+    for seed, name in enumerate(names):
+        image, labels = shape_phantom(seed)
+        write_volume(image, options.output / f"{name}.nrrd")
+        write_segmentation(labels, options.output / f"{name}.seg.nrrd")
+    with whole_file(options.output / "cases.csv", ".csv") as draft:
+        draft.write_text(
+            "image,labels\n" + "".join(f"{name}.nrrd,{name}.seg.nrrd\n" for name in names[:-1])
+        )
+    if not report_json(options, (), output=str(options.output)):
+        print(f"{options.output} now holds cases.csv with four cases, and new.nrrd to fit.")
 
 
 def _values(text: str) -> list[int]:

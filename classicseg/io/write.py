@@ -42,6 +42,13 @@ def check_output(
     return ending
 
 
+def make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The folder {path} cannot be made: {error.strerror}.") from error
+
+
 @contextmanager
 def whole_file(path: PathLike, ending: str) -> Iterator[Path]:
     """A hidden file to write, which takes the place of `path` only once it is complete."""

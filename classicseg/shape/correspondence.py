@@ -7,7 +7,7 @@ from ..progress import Progress, portion
 from ..segments import Segment
 from .grid import blur, sample_vectors
 from .surface import boundary
-from .warp import register, warped
+from .warp import register, warped_shares
 
 _MOST_LANDMARKS = 1200  # On one structure
 _LABEL_WEIGHT = 3.0  # Against grey levels of deviation 1
@@ -53,12 +53,10 @@ def automatic_landmarks(
 
     Returns each case's landmarks, the faces, and the structure that each landmark belongs to.
     """
-    points, faces, owners = [], [], []
-    for number, segment in enumerate(segments):
-        mean = np.mean(
-            [warped(share[number], field) for share, field in zip(shares, fields, strict=True)],
-            axis=0,
-        )
+    means = sum(map(warped_shares, shares, fields), np.zeros_like(shares[0])) / len(shares)
+    points: list[np.ndarray] = []
+    faces, owners = [], []
+    for number, (segment, mean) in enumerate(zip(segments, means, strict=True)):
         level = 0.5 * min(float(mean.max()), 0.9)
         area = np.linalg.norm(np.gradient(mean), axis=0).sum()
         step = (
@@ -66,7 +64,9 @@ def automatic_landmarks(
             if mean.ndim == 2
             else max(np.sqrt(1.5 * area / _MOST_LANDMARKS), 1)
         )
-        own, joined = boundary(mean, level, float(step)) if level > 0.05 else ([], [])
+        own, joined = (
+            boundary(mean, level, float(step)) if level > 0.05 else (np.empty(0), np.empty(0))
+        )
         if len(own) < 4:
             raise InputError(
                 f"{segment.name} is too small, or its place differs too much between the cases."

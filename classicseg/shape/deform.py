@@ -1,4 +1,4 @@
-"""Deforming the atlas onto a scan on the model's grid, and judging the match. Training and fitting share it."""
+"""A scan beside the atlas that was deformed onto it, and how well they match."""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from .grid import blur
 from .labelling import Evidence
 from .locate import correlation
 from .model import Atlas
-from .warp import matched, warped
+from .warp import matched, warped, warped_share
 
 
 def evidence_of(
@@ -22,8 +22,7 @@ def fit_scores(atlas: Atlas, evidence: Evidence) -> np.ndarray:
     """For each structure, the correlation of scan and deformed atlas in it and just round it."""
     scores = []
     for prior in atlas.priors:
-        share, corner = evidence.share(prior)
-        box = tuple(map(slice, corner, corner + share.shape))
+        box, share = warped_share(prior, evidence.field)
         near = np.minimum(4 * blur(share, 2.0), 1) + 1e-9
         scores.append(correlation(evidence.scan[box], evidence.expected[box], near))
     return np.array(scores)

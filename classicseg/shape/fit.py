@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..progress import Progress, portion, silent
 from ..segments import Segmentation
 from ..volume import Orientation, Volume, voxels_at
 from .deform import evidence_of, fit_scores
-from .grid import Image, affine, apply, lattice, sample
+from .grid import Image, affine, apply, sample, voxels_under
 from .labelling import label_points
 from .locate import best_match, local_contrast, locate, refine
 from .model import ShapeModel
@@ -121,9 +122,8 @@ def fit_shape_model(
     atlas = model.atlas
     to_scan = pose @ atlas.to_model
     scan = image.at_most(atlas.to_model[0, 0]).on_grid(to_scan, atlas.image.shape)
-    for step, landmarks, field in _steps(model, scan, portion(progress, 0.2, 0.8)):
-        if step == parameters.last_step:
-            break
+    steps = _steps(model, scan, portion(progress, 0.2, 0.8))
+    *_, (landmarks, field) = islice(steps, STEPS.index(parameters.last_step) + 1)
     progress(0.8, "Labelling")
     field = field_through(landmarks, model.anchors, scan.shape) if field is None else field
     evidence, gain, offset = evidence_of(atlas, scan, field)
@@ -171,42 +171,23 @@ def fit_shape_model(
 
 def _steps(
     model: ShapeModel, scan: np.ndarray, progress: Progress
-) -> Iterator[tuple[str, np.ndarray, np.ndarray | None]]:
-    """The landmarks after each step; and the field, once it is more than they say."""
+) -> Iterator[tuple[np.ndarray, np.ndarray | None]]:
+    """The landmarks after each of `STEPS`; and the field, once it is more than they say."""
     atlas = model.atlas
-    yield "placed", model.anchors, None
+    yield model.anchors, None
     levelled = evidence_of(atlas, scan, np.zeros((scan.ndim, *scan.shape), np.float32))[0].scan
     searches = [search(group, levelled) for group in model.groups]
     landmarks = model.anchors.copy()
-    for done, step in enumerate(STEPS[1:6]):
+    for done in range(5):
         for group, steps in zip(model.groups, searches, strict=True):
             progress(0.06 * done, "Searching")
             landmarks[group.landmarks] = next(steps)
-        yield step, landmarks, None
+        yield landmarks, None
     start = field_through(landmarks, model.anchors, scan.shape)
     field = register(
         [scan], [atlas.image], atlas.weight_for(scan), start, portion(progress, 0.3, 1)
     )
-    yield "deformed", carried(model.anchors, field), field
-
-
-def voxels_under(
-    image: Image, to_scan: np.ndarray, shape: tuple[int, ...]
-) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-    """The scan's voxels that the model's grid covers, and their places on that grid."""
-    to_index = np.linalg.inv(image.to_mm) @ to_scan
-    corners = apply(to_index, np.argwhere(np.ones((2,) * len(shape))) * (np.array(shape) - 1.0))
-    first, stop = (
-        np.clip(end, 0, image.array.shape).astype(int)
-        for end in (corners.min(axis=0), corners.max(axis=0) + 2)
-    )
-    points = apply(
-        np.linalg.inv(to_index) @ affine(np.eye(len(shape)), first), lattice(tuple(stop - first))
-    )
-    inside = ((points >= 0) & (points <= np.array(shape) - 1)).all(axis=-1)
-    return tuple(
-        index + origin for index, origin in zip(np.nonzero(inside), first, strict=True)
-    ), points[inside]
+    yield carried(model.anchors, field), field
 
 
 def _start(volume: Volume, start: ArrayLike | None) -> tuple[np.ndarray | None, np.ndarray | None]:
@@ -268,7 +249,7 @@ def _transform(view: View, pose: np.ndarray) -> np.ndarray:
     sides = np.array(ends) - origin
     matrix = affine(sides.T @ _embedding(view)[:3, :2].T, origin)
     across = 2 - view.plane
-    normal = np.cross(*(matrix[:3, (across + n) % 3] for n in (1, 2)))
+    normal = np.cross(matrix[:3, (across + 1) % 3], matrix[:3, (across + 2) % 3])
     matrix[:3, across] = normal / np.linalg.norm(normal)
     return matrix
 

@@ -1,7 +1,7 @@
 """Images of two or three dimensions, and sampling them. Points are ``(..., d)`` in array order."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 from scipy import ndimage
@@ -34,7 +34,7 @@ class Image:
                 parts = (
                     array[(slice(None),) * axis + (slice(n, stop, factor),)] for n in range(factor)
                 )
-                array = sum(parts, np.float32(0)) / np.float32(factor)
+                array = reduce(np.add, parts) / np.float32(factor)
         to_mm = self.to_mm @ affine(np.diag(factors), (factors - 1) / 2)
         return Image(
             blur(array, 0.45 * np.sqrt(np.maximum((detail / self.spacing / factors) ** 2 - 1, 0))),
@@ -81,6 +81,25 @@ def sample(array: np.ndarray, points: np.ndarray) -> np.ndarray:
 def sample_vectors(field: np.ndarray, points: np.ndarray) -> np.ndarray:
     """`sample` for a field ``(d, *shape)``. Gives ``(..., d)``."""
     return np.stack([sample(component, points) for component in field], axis=-1)
+
+
+def voxels_under(
+    image: Image, to_mm: np.ndarray, shape: tuple[int, ...]
+) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+    """An image's voxels that another grid covers, and their places on that grid."""
+    to_index = np.linalg.inv(image.to_mm) @ to_mm
+    corners = apply(to_index, np.argwhere(np.ones((2,) * len(shape))) * (np.array(shape) - 1.0))
+    first, stop = (
+        np.clip(end, 0, image.array.shape).astype(int)
+        for end in (corners.min(axis=0), corners.max(axis=0) + 2)
+    )
+    points = apply(
+        np.linalg.inv(to_index) @ affine(np.eye(len(shape)), first), lattice(tuple(stop - first))
+    )
+    inside = ((points >= 0) & (points <= np.array(shape) - 1)).all(axis=-1)
+    return tuple(
+        index + origin for index, origin in zip(np.nonzero(inside), first, strict=True)
+    ), points[inside]
 
 
 def blur(array: np.ndarray, sigma: float | np.ndarray, dimensions: int | None = None) -> np.ndarray:

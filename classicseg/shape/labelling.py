@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
-from ..volume import bounding_box
-from .grid import blur, lattice, sample
+from .grid import blur, sample
+from .warp import warped_share
 
 FEATURES = 12
 _NEAR = 0.004
@@ -25,33 +25,17 @@ class Evidence:
     expected: np.ndarray
     field: np.ndarray
 
-    def share(self, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A structure's warped prior in the box that holds it, and that box's first voxel."""
-        held = bounding_box(prior > 0, 1)
-        small = lattice(prior.shape)[(slice(None, None, 2),) * prior.ndim]
-        places = small + np.moveaxis(
-            self.field[(slice(None), *(slice(None, None, 2),) * prior.ndim)], 0, -1
-        )
-        within = (
-            (places >= [part.start for part in held]) & (places <= [part.stop for part in held])
-        ).all(axis=-1)
-        box = tuple(
-            slice(2 * part.start, 2 * part.stop) for part in bounding_box(within | ~within.any(), 3)
-        )
-        places = lattice(prior.shape)[box] + np.moveaxis(self.field[(slice(None), *box)], 0, -1)
-        return sample(prior, places), np.array([part.start for part in box])
-
     def features(
         self, prior: np.ndarray, points: np.ndarray, levels: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which of the points, with these grey levels, are near a structure, and their features."""
-        share, corner = self.share(prior)
+        box, share = warped_share(prior, self.field)
+        corner = np.array([part.start for part in box], np.float32)
         wide = blur(share, 2.0)
         near = np.flatnonzero(
             ((points >= corner) & (points <= corner + share.shape - 1)).all(axis=1)
         )
         near = near[sample(wide, points[near] - corner) > _NEAR]
-        box = tuple(map(slice, corner, corner + share.shape))
         scan, expected = self.scan[box], self.expected[box]
         core = share**4
         own = float((core * scan).sum() / (core.sum() + 1e-6))

@@ -17,7 +17,6 @@ from .grid import Image, affine, apply, blur, lattice, rotation, sample
 
 _CONTRAST_REACH = 3.0  # Context voxels
 _SEARCH_VOXEL = 2.0  # Context voxels
-_CANDIDATES = 6
 _MOST_POINTS = 6000
 _CONVINCING = 0.72  # Of the training cases' usual match
 
@@ -61,14 +60,11 @@ def locate(
     """
     contrast = local_contrast(scan, context.voxel)
     best = np.eye(scan.array.ndim + 1), -1.0
-    for turns in (_upright(scan.array.ndim), _any_way(scan.array.ndim)):
+    for turns, candidates in ((_upright(scan.array.ndim), 3), (_any_way(scan.array.ndim), 10)):
         matches = sorted(
             _matches(context, contrast, turns, near, progress), key=lambda match: -match[1]
         )
-        refined = [
-            refine(context, contrast, pose)
-            for pose, _ in matches[: _CANDIDATES * (1 + (best[1] > -1))]
-        ]
+        refined = [refine(context, contrast, pose) for pose, _ in matches[:candidates]]
         best = max([best, *refined], key=lambda match: match[1])
         if best[1] >= _CONVINCING * context.usual:
             break

@@ -30,7 +30,7 @@ class Group:
 
 
 def search(group: Group, image: np.ndarray) -> Iterator[np.ndarray]:
-    """The group's landmarks after each of `model.STEPS` that the paper has."""
+    """The group's landmarks after each of the five steps."""
     points = fit_globally(group, image)
     yield points
     for step in (fit_piecewise, remove_outliers, climb, remove_outliers):

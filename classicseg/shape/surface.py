@@ -56,14 +56,14 @@ def boundary(share: np.ndarray, level: float, step: float) -> tuple[np.ndarray, 
     dimensions = share.ndim
     shape = tuple(int(length / step) + 1 for length in share.shape)
     inside = np.pad(sample(share, lattice(shape) * np.float32(step)) > level, 1)
-    ring = {2: [(0,), (-1,)], 3: [(0, 0), (-1, 0), (-1, -1), (0, -1)]}[dimensions]
+    ring = np.array([(0,), (-1,)] if dimensions == 2 else [(0, 0), (-1, 0), (-1, -1), (0, -1)])
     rings = []
     for axis in range(dimensions):
         change = np.diff(inside.astype(np.int8), axis=axis)
         edges = np.argwhere(change)
         around = np.zeros((len(ring), dimensions), int)
         around[:, [(axis + n) % dimensions for n in range(1, dimensions)]] = ring
-        cells = np.ravel_multi_index(np.moveaxis(edges[:, None] + around, -1, 0), inside.shape)
+        cells = (edges[:, None] + around) @ np.array(inside.strides)
         backwards = (change[tuple(edges.T)] > 0) ^ (dimensions == 2 and axis == 0)
         rings.append(np.where(backwards[:, None], cells[:, ::-1], cells))
     cells, faces = np.unique(np.concatenate(rings), return_inverse=True)

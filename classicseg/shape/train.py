@@ -15,14 +15,14 @@ from .appearance import Appearance
 from .cases import Example, TrainingCase, examples_from
 from .correspondence import automatic_landmarks, given_landmarks, grouping_of, label_fields
 from .deform import evidence_of, fit_scores
-from .fit import fit_shape_model, voxels_under
-from .grid import Image, affine, apply, blur, sample, sample_vectors
+from .fit import fit_shape_model
+from .grid import Image, affine, apply, blur, sample, sample_vectors, voxels_under
 from .labelling import learn_weights
 from .model import Atlas, ShapeModel
 from .statistics import Distribution
 from .surface import Mesh
 from .views import PLANES
-from .warp import matched, register, warped
+from .warp import matched, register, warped, warped_shares
 
 _FEW = 3  # With fewer cases than this, variation is generated.
 _FEWEST_SHAPES = 8
@@ -122,11 +122,10 @@ def _train(
     shapes, faces, owners = given_landmarks(curves) or automatic_landmarks(shares, fields, segments)
     # The atlas lies where the landmarks are on average, which the mean of the cases only nearly does.
     anchors = np.mean(shapes, axis=0)
-    fields = [_centred(field, np.mean(fields, axis=0)) for field in fields]
-    moved = [
-        np.array([warped(part, field) for part in share])
-        for share, field in zip(shares, fields, strict=True)
-    ]
+    drift = np.mean(fields, axis=0)
+    fields = [np.array([warped(part, -drift) for part in field - drift]) for field in fields]
+    moved = list(map(warped_shares, shares, fields))
+    del shares
     atlas = _atlas(to_model, raw, fields, np.mean(moved, axis=0))
 
     levelled = [evidence_of(atlas, scan, np.zeros_like(fields[0]))[0].scan for scan in raw]
@@ -138,34 +137,47 @@ def _train(
     weights, scores = _voxel_weights(examples, grids, raw, atlas, moved, portion(progress, 0.55, 1))
     plane = examples[0].view.plane
     model = ShapeModel(
-        segments, len(examples), None if plane is None else PLANES[plane], context, atlas, anchors, faces, owners,
-        grouping, distributions, Distribution.of(varied, anchors), appearance, weights, scores * unseen_share(len(examples)),
-    )  # fmt: skip
+        segments=segments,
+        cases=len(examples),
+        plane=None if plane is None else PLANES[plane],
+        context=context,
+        atlas=atlas,
+        anchors=anchors,
+        faces=faces,
+        owners=owners,
+        grouping=grouping,
+        distributions=distributions,
+        whole=Distribution.of(varied, anchors),
+        appearance=appearance,
+        weights=weights,
+        usual_scores=scores * unseen_share(len(examples)),
+    )
     return model, [
         _reconstruction_error(model, *case) for case in zip(examples, grids, shapes, strict=True)
     ]
 
 
 def _shares(example: Example, grid: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    shares = []
-    for number, box in enumerate(ndimage.find_objects(example.numbers), 1):
-        inside = np.pad(example.numbers[box] == number, 4).astype(np.float32)
-        to_mm = example.scan.to_mm @ affine(
-            np.eye(len(box)), np.array([part.start - 4 for part in box])
+    """Each structure's share of every voxel of the model's grid."""
+    boxes = ndimage.find_objects(example.numbers)
+    shares = np.zeros((len(boxes), *shape), np.float32)
+    for number, box in enumerate(boxes, 1):
+        inside = np.pad(example.numbers[box] == number, 2).astype(np.float32)
+        own = Image(
+            inside,
+            example.scan.to_mm
+            @ affine(np.eye(len(box)), np.array([part.start - 2 for part in box])),
         )
-        shares.append(Image(inside, to_mm).on_grid(grid, shape))
-    return np.array(shares)
-
-
-def _centred(field: np.ndarray, mean: np.ndarray) -> np.ndarray:
-    return np.array([warped(part, -mean) for part in field - mean])
+        voxels, points = voxels_under(Image(shares[0], grid), own.to_mm, inside.shape)
+        shares[number - 1][voxels] = sample(inside, points)
+    return shares
 
 
 def _atlas(
     to_model: np.ndarray, raw: list[np.ndarray], fields: list[np.ndarray], priors: np.ndarray
 ) -> Atlas:
     scans = [warped(scan, field) for scan, field in zip(raw, fields, strict=True)]
-    blank = np.mean([scan < 0.01 for scan in scans], axis=0, dtype=np.float32)
+    blank = np.array([scan < 0.01 for scan in scans], np.float32).mean(axis=0)
     rough = np.mean([(scan - scan.mean()) / (scan.std() + 1e-9) for scan in scans], axis=0)
     levels = (matched(scan, rough, np.ones_like(rough)) for scan in scans)
     image = np.mean(
@@ -224,11 +236,12 @@ def _voxel_weights(
             if count < _FEW
             else np.maximum(count * atlas.priors - own, 0) / (count - 1)
         )
+        numbers = example.numbers[voxels]
         for number, prior in enumerate(others, 1):
             near, features = evidence.features(
                 prior if prior.any() else atlas.priors[number - 1], points, levels
             )
-            rows[number - 1].append((features, example.numbers[voxels][near] == number))
+            rows[number - 1].append((features, numbers[near] == number))
     weights = [
         learn_weights(*(np.concatenate(column) for column in zip(*row, strict=True)))
         for row in rows

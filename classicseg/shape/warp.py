@@ -8,14 +8,48 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..progress import Progress
+from ..volume import Box, bounding_box
 from .grid import blur, lattice, regrid, sample, sample_vectors
 
-K = dict(fluid=1.5, stiff=0.7, gain=1.5, eps=0.05, drift=10.0, levels=((6, 30), (3, 40), (1.6, 16)))
-"""Voxel size and rounds of each level, from coarse to fine."""
+_LEVELS = ((6, 30), (3, 40), (1.6, 16))  # Voxel size and rounds, from coarse to fine
+_LAST_2D_LEVEL = (1, 20)
+_SHADING = 10.0  # Voxels over which grey levels may drift apart
+_SAME_TISSUE = 0.7  # A difference in grey level under this may be contrast, not anatomy.
 
 
 def warped(array: np.ndarray, field: np.ndarray) -> np.ndarray:
     return sample(array, lattice(field.shape[1:]) + np.moveaxis(field, 0, -1))
+
+
+def warped_share(share: np.ndarray, field: np.ndarray) -> tuple[Box, np.ndarray]:
+    """`warped` for an array that is 0 but in one part: the box that holds the result, and that box of it."""
+    held, every_other = (
+        bounding_box((share > 0) | ~share.any(), 1),
+        (slice(None, None, 2),) * share.ndim,
+    )
+    within = np.ones(share[every_other].shape, bool)
+    for axis, length in enumerate(within.shape):
+        place = (
+            2 * np.arange(length).reshape(-1, *[1] * (share.ndim - 1 - axis))
+            + field[axis][every_other]
+        )
+        within &= (place >= held[axis].start) & (place <= held[axis].stop)
+    box = tuple(
+        slice(2 * part.start, 2 * part.stop) for part in bounding_box(within | ~within.any(), 3)
+    )
+    moves = np.moveaxis(field[(slice(None), *box)], 0, -1)
+    return box, sample(
+        share,
+        lattice(moves.shape[:-1]) + moves + np.array([part.start for part in box], np.float32),
+    )
+
+
+def warped_shares(shares: np.ndarray, field: np.ndarray) -> np.ndarray:
+    result = np.zeros_like(shares)
+    for whole, share in zip(result, shares, strict=True):
+        box, part = warped_share(share, field)
+        whole[box] = part
+    return result
 
 
 def carried(points: np.ndarray, field: np.ndarray) -> np.ndarray:
@@ -54,8 +88,8 @@ def matched(
     """The gain and the smooth offset that bring the scan's grey levels to those of the warped model."""
     trust, gain, offset = weight, 1.0, np.zeros_like(scan)
     for _ in range(2):
-        density = blur(trust, K["drift"] / voxel) + 1e-4
-        means = [blur(trust * part, K["drift"] / voxel) / density for part in (scan, model)]
+        density = blur(trust, _SHADING / voxel) + 1e-4
+        means = [blur(trust * part, _SHADING / voxel) / density for part in (scan, model)]
         spreads = [
             float((trust * np.square(part - mean)).sum())
             for part, mean in zip((scan, model), means, strict=True)
@@ -82,7 +116,7 @@ def register(
     dimensions = len(full)
     field = np.zeros((dimensions, *full), np.float32) if field is None else field
     for done, (voxel, rounds) in enumerate(
-        K["levels"] if dimensions == 3 else (*K["levels"], (1, 20))
+        _LEVELS if dimensions == 3 else (*_LEVELS, _LAST_2D_LEVEL)
     ):
         shape = _shape_at(full, voxel)
         scale = (
@@ -105,11 +139,14 @@ def register(
             push, resistance = np.zeros_like(moved), np.zeros(shape, np.float32)
             for channel, (ours, theirs) in enumerate(zip(shown, wanted, strict=True)):
                 slope, apart = np.array(np.gradient(ours + theirs)) / 2, theirs - ours
+                if channel == 0:
+                    # Another scanner shows a whole nucleus a little brighter, which must not move it.
+                    apart -= blur(apart / (1 + (apart / _SAME_TISSUE) ** 4), 2.0)
                 share = trust if channel == 0 else np.float32(1)
                 push += slope * (share * apart)
                 resistance += share * (np.square(slope).sum(axis=0) + np.square(apart))
-            step = blur(push / (resistance + K["eps"]), K["fluid"], dimensions)
-            moved = blur(moved + K["gain"] * step, K["stiff"], dimensions)
+            step = blur(push / (resistance + 0.2), 2.2, dimensions)
+            moved = blur(moved + 2.5 * step, 0.55, dimensions)
         field = field + regrid((moved - start) / scale, full)
     return field
 
