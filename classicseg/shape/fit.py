@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..labels import label_type
 from ..morphology import touches_border
+from ..parallel import in_threads
 from ..parameters import Parameters, parameter
 from ..progress import Progress, portion, silent
 from ..segments import Segmentation
@@ -179,9 +180,9 @@ def _steps(
     searches = [search(group, levelled) for group in model.groups]
     landmarks = model.anchors.copy()
     for done in range(5):
-        for group, steps in zip(model.groups, searches, strict=True):
+        for group, found in zip(model.groups, in_threads(next, searches), strict=True):
             progress(0.06 * done, "Searching")
-            landmarks[group.landmarks] = next(steps)
+            landmarks[group.landmarks] = found
         yield landmarks, None
     start = field_through(landmarks, model.anchors, scan.shape)
     field = register(

@@ -8,7 +8,8 @@ from scipy import ndimage
 
 from ..parallel import in_threads
 
-_CHUNK = 1 << 17
+_CHUNK = 1 << 16
+_ONE_THREAD = 1 << 18  # Multiplications
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Image:
     def at_most(self, detail: float) -> "Image":
         """Averaged in blocks and blurred, so that sampling every `detail` mm misses nothing."""
         factors = np.clip(
-            detail / 2 / self.spacing, 1, np.maximum(np.array(self.array.shape) // 2, 1)
+            detail / 1.5 / self.spacing, 1, np.maximum(np.array(self.array.shape) // 2, 1)
         ).astype(int)
         array = self.array
         for axis, factor in enumerate(factors.tolist()):
@@ -127,13 +128,23 @@ def regrid(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def _along_each(array: np.ndarray, matrices: list[np.ndarray | None]) -> np.ndarray:
-    array = np.asarray(array, np.float32)
+    array = np.ascontiguousarray(array, np.float32)
     for axis, matrix in enumerate(matrices, array.ndim - len(matrices)):
-        if matrix is not None and axis == array.ndim - 1:
-            array = (array.reshape(-1, array.shape[-1]) @ matrix.T).reshape(*array.shape[:-1], -1)
-        elif matrix is not None:
-            product = matrix @ array.reshape(*array.shape[: axis + 1], -1)
-            array = product.reshape(*array.shape[:axis], -1, *array.shape[axis + 1 :])
+        if matrix is None:
+            continue
+        result = np.empty((*array.shape[:axis], len(matrix), *array.shape[axis + 1 :]), np.float32)
+        # Stacks of small products: BLAS spreads a large one over threads that crawl on a busy machine.
+        step = max(_ONE_THREAD // matrix.size, 1)
+        if axis == array.ndim - 1:
+            for start in range(0, array.shape[-2], step):
+                rows = np.s_[..., start : start + step, :]
+                np.matmul(array[rows], matrix.T, out=result[rows])
+        else:
+            source, target = (np.moveaxis(part, axis, -2) for part in (array, result))
+            for start in range(0, array.shape[-1], step):
+                columns = np.s_[..., start : start + step]
+                np.matmul(matrix, source[columns], out=target[columns])
+        array = result
     return array
 
 

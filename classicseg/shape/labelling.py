@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, logit
 
+from ..parallel import in_threads
 from .grid import blur, sample
 from .warp import warped_share
 
@@ -32,9 +33,10 @@ class Evidence:
         box, share = warped_share(prior, self.field)
         corner = np.array([part.start for part in box], np.float32)
         wide = blur(share, 2.0)
-        near = np.flatnonzero(
-            ((points >= corner) & (points <= corner + share.shape - 1)).all(axis=1)
-        )
+        near = np.flatnonzero((points[:, 0] >= corner[0]) & (points[:, 0] < box[0].stop))
+        near = near[
+            ((points[near] >= corner) & (points[near] <= corner + share.shape - 1)).all(axis=1)
+        ]
         near = near[sample(wide, points[near] - corner) > _NEAR]
         scan, expected = self.scan[box], self.expected[box]
         core = share**4
@@ -91,8 +93,8 @@ def label_points(
 ) -> np.ndarray:
     """The structure at each point, from 1, or 0. Without weights, by the deformed shapes alone."""
     best, labels = np.zeros(len(points)), np.zeros(len(points), np.uint8)
-    for number, prior in enumerate(priors):
-        near, features = evidence.features(prior, points, levels)
+    each = in_threads(lambda prior: evidence.features(prior, points, levels), priors)
+    for number, (near, features) in enumerate(each):
         odds = features @ (_TRUST_THE_SHAPE if weights is None else weights[number])
         wins = odds > best[near]
         best[near[wins]], labels[near[wins]] = odds[wins], number + 1

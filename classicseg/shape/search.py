@@ -11,8 +11,8 @@ from .grid import rotation
 from .statistics import Distribution
 from .surface import Mesh
 
-_MOST_LANDMARKS = 160  # Enough to judge a pose by
-_SHIFTS = {2: np.arange(-4.0, 5), 3: np.array([-4, -2, -0.7, 0, 0.7, 2, 4])}
+_MOST_LANDMARKS = 120  # Enough to judge a pose by
+_SHIFTS = {2: np.arange(-4.0, 5), 3: np.array([-4, -1.7, 0, 1.7, 4])}
 _TURNS = np.radians([0, -4, 4, -8, 8])
 _SCALES = (1.0, 0.9, 1.1)
 _OFFSETS = np.arange(-4, 4.1, 0.5)
@@ -54,7 +54,7 @@ def fit_globally(group: Group, image: np.ndarray) -> np.ndarray:
         np.zeros(2 * dimensions - 3),
         1.0,
     )
-    place = np.zeros(dimensions)
+    place, normals = np.zeros(dimensions), group.mesh.normals(model.mean)[some]
 
     def posed(modes: np.ndarray, turn: np.ndarray, scale: float) -> np.ndarray:
         return (model.shape(modes) - centre) @ (scale * rotation(turn)).T + centre
@@ -63,9 +63,9 @@ def fit_globally(group: Group, image: np.ndarray) -> np.ndarray:
         nonlocal best, place
         scores = []
         for hypothesis in hypotheses:
-            points = posed(*hypothesis)
+            points = posed(*hypothesis)[some]
             terms = appearance.terms(
-                image, points[some] + (place + moves)[:, None], group.mesh.normals(points)[some]
+                image, points + (place + moves)[:, None], normals @ rotation(hypothesis[1]).T
             )
             # An unlikely shape or a far place must earn its keep.
             unlikely = np.square(hypothesis[0]).sum() + np.square(place + moves).sum(axis=1) / 4

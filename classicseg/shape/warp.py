@@ -28,9 +28,9 @@ def warped_share(share: np.ndarray, field: np.ndarray) -> tuple[Box, np.ndarray]
         (slice(None, None, 2),) * share.ndim,
     )
     within = np.ones(share[every_other].shape, bool)
-    for axis, length in enumerate(within.shape):
+    for axis in range(share.ndim):
         place = (
-            2 * np.arange(length).reshape(-1, *[1] * (share.ndim - 1 - axis))
+            2 * np.arange(within.shape[axis]).reshape(-1, *[1] * (share.ndim - 1 - axis))
             + field[axis][every_other]
         )
         within &= (place >= held[axis].start) & (place <= held[axis].stop)

@@ -13,7 +13,7 @@ from .kernels import MARGIN, PAIRS, inner, structure_tensor
 Kernel = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 
 _REACH = 2  # The paper's 5x5x5 window
-_TILE = (16, 24, 96)  # Fits the cache, and is large enough for threads not to wait on each other.
+_TILE = (24, 16, 88)  # Fits the cache, and is large enough for threads not to wait on each other.
 _RIPPLE = 0.4
 
 
@@ -38,7 +38,9 @@ def adaptive_filter(
         tile = tuple(slice(start, start + side) for start, side in spans)
         total = inner(block, MARGIN).copy()
         if block.min() < block.max():
-            form = kernel(*structure_tensor(block, steps), width).reshape(6, -1)
+            form = kernel(*structure_tensor(block, steps), width)
+            # A stack of small products, which BLAS does not spread over threads of its own.
+            form = form.reshape(6, len(total), -1).swapaxes(0, 1)
             weight = np.full_like(total, 0.5)
             for offset, term in zip(
                 offsets, terms, strict=True

@@ -15,7 +15,7 @@ from ..progress import Progress, portion, silent
 from ..segments import Segment, Segmentation, segments_for
 from ..volume import Orientation, Volume
 from .boring import bore_seeds
-from .flooding import flood
+from .flooding import TOP_LEVEL, flood
 from .noise import noise_of
 
 _LEVELS = 255
@@ -210,4 +210,4 @@ def _whole_levels(image: np.ndarray) -> np.ndarray:
     gap = np.diff(np.unique(sample)).min()
     step = gap if (high - low) / gap <= 2 * _LEVELS else (high - low) / _LEVELS
     levels = np.rint((image - low) / step)
-    return levels.clip(-16_000, 16_000, out=levels).astype(np.int16)
+    return (levels.clip(-_LEVELS, TOP_LEVEL - 2 - _LEVELS, out=levels) + _LEVELS).astype(np.int16)

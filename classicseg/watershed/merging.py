@@ -1,7 +1,10 @@
 """Merging volume primitives, smallest first, by Student's t. Sijbers et al., equation 8."""
 
 import heapq
+from array import array
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -67,13 +70,18 @@ def merge_order(
     `least_variance` is a floor under the pooled variance, for regions of one voxel or one value.
     Of regions equally small or alike, the lower number goes first.
     """
-    size, mean, scatter = (column.tolist() for column in _moments(basins, count, image))
+    # Views of compact arrays: lists of Python numbers would be scattered all over the memory.
+    moments: list[Any] = [column.data for column in _moments(basins, count, image)]
+    size, mean, scatter = moments
     edges = touching_pairs(basins)
-    edges = np.concatenate([edges, edges[:, ::-1]])
-    others = edges[np.argsort(edges[:, 0], kind="stable"), 1]
-    ends = np.concatenate([[0], np.cumsum(np.bincount(edges[:, 0], minlength=count + 1))]).tolist()
-    home = list(range(count + 1))
-    gained: dict[int, list[int]] = {}  # The neighbours of what a region has absorbed
+    keys = np.concatenate([edges @ [1 << 32, 1], edges @ [1, 1 << 32]])
+    keys.sort()
+    others = keys.astype(np.int32).data
+    ends = np.searchsorted(keys, np.arange(count + 2) << 32).data
+    home = np.arange(count + 1, dtype=np.int32).data
+    gained: defaultdict[int, array[int]] = defaultdict(
+        lambda: array("i")
+    )  # The neighbours of what a region has absorbed
     queue = [voxels << 32 | region for region, voxels in enumerate(size) if region]
     heapq.heapify(queue)
     absorbed: list[int] = []
@@ -85,7 +93,7 @@ def merge_order(
             heapq.heappush(queue, size[region] << 32 | region)
             continue
         beside = set()
-        for other in others[ends[region] : ends[region + 1]].tolist() + gained.pop(region, []):
+        for other in (*others[ends[region] : ends[region + 1]], *gained.pop(region, ())):
             while home[other] != other:
                 home[other] = home[home[other]]
                 other = home[other]
@@ -109,7 +117,7 @@ def merge_order(
             size[best], home[region] = n + m, best
             mean[best] += apart * n / (n + m)
             scatter[best] += own_scatter + apart * apart * n * m / (n + m)
-            gained.setdefault(best, []).extend(beside)
+            gained[best].extend(beside)
             absorbed.append(region)
             into.append(best)
             if len(absorbed) % 4096 == 0:
