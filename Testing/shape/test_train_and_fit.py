@@ -180,6 +180,7 @@ def test_unusable_fits_are_refused_and_cancelling_works():
     noise = Volume(np.random.default_rng(0).random((30, 30, 30)), NEW.ijk_to_ras)
     for image, start, message in [
         (noise, None, "not found"),
+        (Volume(NEW.array[:2]), None, "too small"),
         (coronal(0)[0], None, "model is 3D"),
         (NEW, (900, 0, 0), "outside the image"),
         (NEW, np.diag([-1, 1, 1, 1]), "does not mirror"),

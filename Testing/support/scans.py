@@ -16,7 +16,7 @@ DATA = Path(os.environ.get("CLASSICSEG_DATA", REPOSITORY.parent / "shared" / "da
 
 # RAS positions in the Colin27 head, which is in MNI space.
 WHITE_MATTER = [(-26, -10, 34), (26, -10, 34), (-22, 34, 6), (0, -24, -32)]
-GREY_MATTER = [(-12, 14, 6), (13, 14, 6), (-24, -4, -20), (38, -66, -42)]
+GREY_MATTER = [(-12, 14, 6), (13, 14, 6), (-24, -4, -20), (38, -66, -42), (26, 4, 2)]
 VENTRICLES = [(-7, 6, 16), (8, 6, 16)]
 NOT_BRAIN = [(-34, 58, -36), (34, 58, -36), (-80, -10, 0), (0, -20, 92), (0, -100, -50)]
 

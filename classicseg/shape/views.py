@@ -9,6 +9,8 @@ from ..intensity import thinned, usable_voxels
 from ..volume import Orientation, Volume
 from .grid import Image, affine, apply
 
+_FEWEST_VOXELS = 4
+
 PLANES = ("axial", "coronal", "sagittal")
 """In the order of the standard axes that they lie across."""
 
@@ -65,6 +67,11 @@ class View:
         """Grey levels from 0 for the darkest to about 1, with spikes cut off; and what to warn of."""
         usable, warnings = usable_voxels(self.volume)
         array = self.of(self.volume.array)
+        if min(array.shape) < _FEWEST_VOXELS:
+            size = " x ".join(map(str, array.shape))
+            raise InputError(
+                f"The image is too small for a shape model: {size} voxels, and each side needs {_FEWEST_VOXELS}."
+            )
         known = np.ones(array.shape, bool) if usable is None else self.of(usable)
         values = thinned(array if usable is None else array[known]).astype(float)
         if not values.size or not np.ptp(values):

@@ -102,6 +102,7 @@ def segment_tissues(
     progress(0.95, "Labelling")
     above_csf = solid[box] & (image > levels.csf + _BOUNDARY * (levels.grey - levels.csf))
     white = above_csf & (image > levels.grey_map + _BOUNDARY * (levels.white_map - levels.grey_map))
+    white &= ~levels.nuclei
     labels = (1 + above_csf.view(np.uint8) + white) * brain[box]
     labels, more = stored_labels(
         head, uncrop(uncrop(labels, box, brain.shape), flat.box, head.image.shape), limit

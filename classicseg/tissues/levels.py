@@ -10,20 +10,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..filters import gradient_magnitude, local_mean, smooth
-from ..morphology import erode, over_faces, pairs
+from ..morphology import dilate, erode, over_faces, pairs
 from ..parallel import by_slabs
 from ..robust.modes import NORMAL_SCALE, shortest_half
 
 _ROUNDS = 2
+_NUCLEUS_RADIUS = 3.0  # mm
 _PRIOR = 0.02  # A place with a smaller share of pure voxels round it takes the whole brain's level.
 
 
 @dataclass(frozen=True, eq=False)
 class TissueLevels:
+    """`nuclei` is grey matter that its level alone would call white."""
+
     csf: float
     grey: float
     grey_map: np.ndarray
     white_map: np.ndarray
+    nuclei: np.ndarray
 
 
 def denoised(image: np.ndarray, brain: np.ndarray, grey: float, spacing: np.ndarray) -> np.ndarray:
@@ -71,14 +75,13 @@ def tissue_levels(
         else 0.35 * grey
     )
     grey_map, white_map = np.array(grey, np.float32), np.array(1, np.float32)
+    thickness = _NUCLEUS_RADIUS / spacing.min()
     for _ in range(_ROUNDS):
         bright = image > (grey_map + white_map) / 2
         between = brain & ~bright & (image > csf + 0.7 * (grey_map - csf))
-        # Partial volume is thin. A thick body short of white is a deep nucleus.
-        body = erode(
-            brain & bright & (blurred < white_map - 0.25 * (white_map - grey_map)),
-            2 / spacing.min(),
-        )
-        grey_map = level_map(evenest(between, 0.25) | body, grey)
-        white_map = level_map(evenest(erode(brain & bright, 1), 0.5), 1.0)
-    return TissueLevels(csf, grey, grey_map, white_map)
+        # Partial volume is thin. A thick body well short of white is a deep nucleus.
+        dim = brain & (image > grey_map) & (blurred < white_map - 0.23 * (white_map - grey_map))
+        nuclei = dilate(erode(dim, thickness), thickness - 0.5) & bright
+        grey_map = level_map(evenest(between, 0.25) | nuclei, grey)
+        white_map = level_map(evenest(erode(brain & bright & ~nuclei, 1), 0.5), 1.0)
+    return TissueLevels(csf, grey, grey_map, white_map, nuclei)

@@ -100,7 +100,7 @@ def step_by_patches(
     votes = blurred(0.6 * moved + (0.3 * share + 0.1 * carried)[now].reshape(moved.shape), 0.8)
 
     odds = appearance(target.image)
-    votes += 0.25 * np.maximum(odds, -1.5) * votes * (1 - votes) - 0.05 * np.maximum(-3 - odds, 0)
+    votes += 0.25 * np.maximum(odds, -1) * votes * (1 - votes)
     result = np.clip(4 * (votes - 0.5) + 0.5, 0, 1)
     if appearance.is_plain:
         # Near its pole a structure widens faster than patches can follow.
@@ -131,7 +131,7 @@ def step_by_primitives(
 
     major = np.clip(0.5 - 2 * mean(blurred(growth, 3)), 0.01, 0.99)
     chosen = ((mean(core) > 0) | (mean(inside) > major)) & (
-        mean(appearance(target.image)) > _FOREIGN
+        mean(appearance(target.image)) > _FOREIGN / 2
     )
     return (chosen & (numbers > 0))[now].reshape(inside.shape).astype(np.float32)
 
