@@ -42,11 +42,12 @@ def test_storage_grey_scale_and_threads_do_not_matter(stripped_result, monkeypat
 
 def test_a_brain_mask_is_labelled_exactly_even_if_it_is_one_side(stripped_result):
     mask = stripped_result.labels.array > 0
+    whole = segment_tissues(small_head(), brain_mask=small_head().with_array(mask)).labels.array
     mask[:, :, 45:] = False
     result = segment_tissues(small_head(), brain_mask=scans.restored(small_head().with_array(mask)))
     assert result.brain_source == "mask"
     assert np.array_equal(result.labels.array > 0, mask)
-    assert np.mean(result.labels.array[mask] == stripped_result.labels.array[mask]) > 0.97
+    assert np.mean(result.labels.array[mask] == whole[mask]) > 0.99
 
 
 def test_a_mask_beside_the_brain_is_refused():

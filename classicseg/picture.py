@@ -1,10 +1,10 @@
 """A picture of a segmentation over its scan."""
 
 import numpy as np
-import SimpleITK as sitk
 from scipy import ndimage
 
 from .intensity import thinned
+from .io.itk import simple_itk
 from .io.write import PathLike, check_output, whole_file
 from .segments import Segment, Segmentation
 from .volume import Orientation, Volume
@@ -54,6 +54,7 @@ def overlay(image: Volume, segmentation: Segmentation) -> np.ndarray:
 
 def write_picture(image: Volume, segmentation: Segmentation, path: PathLike) -> None:
     """Write `overlay` as a PNG."""
+    sitk = simple_itk()
     with whole_file(path, check_output(path, endings=[".png"])) as draft:
         sitk.WriteImage(
             sitk.GetImageFromArray(overlay(image, segmentation), isVector=True), str(draft)

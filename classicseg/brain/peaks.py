@@ -87,11 +87,10 @@ def is_inversion_recovery(space: ScaleSpace) -> bool:
     """In such scans grey and white lie so far apart that they never live long as one mode.
 
     The paper's ratio is taken between widths of smoothing. Between variances, even three evenly
-    spaced modes fall short of it. And the two families must be of a size, or one is only CSF.
+    spaced modes fall short of it.
     """
-    smaller, bigger = _biggest_two(space)
-    lower, higher = sorted(np.sqrt(space.scales[family.top]) for family in (smaller, bigger))
-    return bool(lower / higher > _INVERSION_RECOVERY_RATIO and smaller.volume > bigger.volume / 3)
+    lower, higher = sorted(np.sqrt(space.scales[family.top]) for family in _biggest_two(space))
+    return bool(lower / higher > _INVERSION_RECOVERY_RATIO)
 
 
 def signatures(families: list[Family]) -> list[Signature]:

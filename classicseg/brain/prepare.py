@@ -50,7 +50,7 @@ def prepare_head(volume: Volume) -> Head:
     usable = None if usable is None else orientation.apply(usable)
     zero, unit = _range(thinned(stored if usable is None else stored[usable]).astype(float))
     image = np.subtract(stored, zero, dtype=np.result_type(stored, np.float32), order="C")
-    image = (image / unit).astype(np.float32, copy=False)
+    image = np.divide(image, unit, out=image).astype(np.float32, copy=False)
     if usable is not None:
         image[~usable] = 0
     # Nothing above this is brain, and a spike would otherwise light up its whole neighbourhood.

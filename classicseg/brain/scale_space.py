@@ -43,7 +43,8 @@ class Family:
     Attributes:
         centre: Its second-derivative minimum, which marks a mode.
         top: Index of the scale of its order 2 singularity.
-        volume: The histogram's mass within the reach of the order 2 couple round `centre`.
+        volume: The histogram's mass within the order 2 couple's reach of `centre`, judged by
+            the lighter side, as the other may hold another mode.
     """
 
     trajectories: list[Trajectory]
@@ -137,10 +138,9 @@ def _families(couples: list[tuple[Trajectory, Trajectory]], counts: np.ndarray) 
             centre, flank = sorted(couple, key=lambda trajectory: trajectory.is_maximum)
             top = len(centre.positions) - 1
             middle, reach = centre.at(top // 2), abs(centre.at(top // 2) - flank.at(top // 2))
-            low, high = np.interp(
-                [middle - reach, middle + reach], np.arange(len(mass)) - 0.5, mass
-            )
-            families.append(Family(list(couple), centre, top, float(high - low)))
+            ends = [middle - reach, middle, middle + reach]
+            sides = np.diff(np.interp(ends, np.arange(len(mass)) - 0.5, mass))
+            families.append(Family(list(couple), centre, top, 2 * float(sides.min())))
     # An order 2 trajectory runs through each order 1 singularity, and links the two couples.
     for couple in couples:
         if couple[0].order == 1:

@@ -6,8 +6,6 @@ import sys
 import threading
 from collections.abc import Sequence
 
-import SimpleITK as sitk
-
 from .. import __version__
 from ..errors import ClassicSegError, InputError
 from . import measure, robust, shape, watershed
@@ -24,7 +22,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         family.add_commands(commands)
     options = parser.parse_args(arguments)
 
-    sitk.ProcessObject.SetGlobalWarningDisplay(False)
     if hasattr(sys.stdout, "reconfigure"):  # A name in another script must not stop the table.
         sys.stdout.reconfigure(errors="backslashreplace")
     if threading.current_thread() is threading.main_thread():

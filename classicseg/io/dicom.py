@@ -2,21 +2,18 @@
 
 from collections import defaultdict
 from pathlib import Path
-from typing import TypeAlias
 
 import numpy as np
-import SimpleITK as sitk
 
 from ..errors import InputError
 from ..limits import check_size
 from . import itk
+from .itk import Header
 from .stored import Stored
 
 _SERIES_UID, _SERIES_NUMBER, _DESCRIPTION = "0020|000e", "0020|0011", "0008|103e"
 _INSTANCE_UID, _INSTANCE_NUMBER = "0008|0018", "0020|0013"
 _UNEVEN = 0.1  # Of a slice step. Positions are often stored to a hundredth of a millimetre.
-
-Header: TypeAlias = sitk.ImageFileReader
 
 
 def is_dicom(path: Path) -> bool:

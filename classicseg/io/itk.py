@@ -1,13 +1,16 @@
 """Files read and written by SimpleITK: the one place where its LPS geometry meets our RAS."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import SimpleITK as sitk
 
 from ..limits import check_size
 from ..volume import Volume
 from .stored import Stored
+
+Header = Any
+"""A SimpleITK ImageFileReader."""
 
 FLIP_LPS_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
@@ -17,9 +20,16 @@ _READERS = {
 }  # fmt: skip
 
 
-def open_header(path: Path, image_io: str = "") -> sitk.ImageFileReader:
+def simple_itk() -> Any:
+    """The library takes a quarter of a second to load, and NIfTI and MGZ do without it."""
+    import SimpleITK
+
+    return SimpleITK
+
+
+def open_header(path: Path, image_io: str = "") -> Header:
     """A reader that has read the header alone, and found the size within the limit."""
-    reader = sitk.ImageFileReader()
+    reader = simple_itk().ImageFileReader()
     reader.SetImageIO(image_io or _READERS.get(path.suffix.lower(), ""))
     reader.SetFileName(str(path))
     reader.ReadImageInformation()
@@ -27,15 +37,15 @@ def open_header(path: Path, image_io: str = "") -> sitk.ImageFileReader:
     return reader
 
 
-def voxels_of(reader: sitk.ImageFileReader) -> np.ndarray:
+def voxels_of(reader: Header) -> np.ndarray:
     """The voxels, indexed ``[frame, channel, k, j, i]``."""
     image = reader.Execute()
     i, j, k = (*image.GetSize(), 1, 1)[:3]
     channels = image.GetNumberOfComponentsPerPixel()
-    return np.moveaxis(sitk.GetArrayFromImage(image).reshape(-1, k, j, i, channels), -1, 1)
+    return np.moveaxis(simple_itk().GetArrayFromImage(image).reshape(-1, k, j, i, channels), -1, 1)
 
 
-def geometry_of(header: sitk.ImageFileReader) -> np.ndarray:
+def geometry_of(header: Header) -> np.ndarray:
     """The voxel-to-RAS matrix of the first three axes."""
     axes = header.GetDimension()
     used = min(axes, 3)
@@ -46,7 +56,7 @@ def geometry_of(header: sitk.ImageFileReader) -> np.ndarray:
     return FLIP_LPS_RAS @ matrix
 
 
-def metadata_of(header: sitk.ImageFileReader) -> dict[str, str]:
+def metadata_of(header: Header) -> dict[str, str]:
     return {key: header.GetMetaData(key) for key in header.GetMetaDataKeys()}
 
 
@@ -58,13 +68,13 @@ def read(path: Path) -> Stored:
 def write(path: Path, volume: Volume, metadata: dict[str, str] | None = None) -> None:
     matrix = FLIP_LPS_RAS @ volume.ijk_to_ras
     spacing = volume.spacing[::-1]
-    image = sitk.GetImageFromArray(volume.array)
+    image = simple_itk().GetImageFromArray(volume.array)
     image.SetSpacing(spacing.tolist())
     image.SetDirection((matrix[:3, :3] / spacing).ravel().tolist())
     image.SetOrigin(matrix[:3, 3].tolist())
     for key, value in (metadata or {}).items():
         image.SetMetaData(key, value)
-    sitk.WriteImage(image, str(path), useCompression=True, compressionLevel=2)
+    simple_itk().WriteImage(image, str(path), useCompression=True, compressionLevel=2)
     # The writers do not all notice a full disk.
     if not np.array_equal(voxels_of(open_header(path))[0, 0], volume.array, equal_nan=True):
         raise OSError("the file did not read back as written")

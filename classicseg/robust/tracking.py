@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import solveh_banded
+import scipy  # Loads scipy.linalg only when it is used.
 
 from .extraction import Candidate, is_mixture
 from .linking import Chain, link_candidates, weight
@@ -72,7 +72,7 @@ def fill_in(values: np.ndarray, weights: np.ndarray, stiffness: float) -> np.nda
             ]
         )
         bands[2] += weights
-        curve = solveh_banded(bands, weights * values)
+        curve = scipy.linalg.solveh_banded(bands, weights * values)
         seen = np.flatnonzero(weights)  # Across a long gap a spline would swing.
         values = np.interp(np.arange(len(curve)), seen, curve[seen])
     return np.pad(values, (first, size - 1 - last), "edge")

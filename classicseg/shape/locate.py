@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-from scipy import fft
+import scipy  # Loads scipy.fft only when it is used.
 
 from ..progress import Progress
 from .grid import Image, affine, apply, blur, lattice, rotation, sample
@@ -181,7 +181,7 @@ def _matches(
         + 1
     )
     shape = tuple(
-        fft.next_fast_len(max(int(n) + radius // 2 + 2, 2 * radius + 1), True)
+        scipy.fft.next_fast_len(max(int(n) + radius // 2 + 2, 2 * radius + 1), True)
         for n in np.ptp(corners, axis=0) / step
     )
     grid = affine(step * np.eye(dimensions), corners.min(axis=0))
@@ -191,7 +191,7 @@ def _matches(
     if near is not None:
         apart = np.linalg.norm(apply(grid, lattice(shape)) - near, axis=-1)
         allowed = apart <= max(0.5 * radius * step, apart.min())
-    spectrum = fft.rfftn(scan)
+    spectrum = scipy.fft.rfftn(scan)
     weight = context.weight
     pattern = np.pad(
         blur(weight * (context.contrast - np.average(context.contrast, weights=weight)), 0.8), 1
@@ -201,7 +201,7 @@ def _matches(
         if done % 32 == 0:
             progress(done / len(turns), "Finding the structures")
         turned = sample(pattern, apply(np.linalg.inv(affine(turn) @ context.to_model), offsets) + 1)
-        scores = fft.irfftn(spectrum * fft.rfftn(turned, shape).conj(), shape)
+        scores = scipy.fft.irfftn(spectrum * scipy.fft.rfftn(turned, shape).conj(), shape)
         scores = np.where(
             allowed, np.roll(scores, (radius,) * dimensions, range(dimensions)), -np.inf
         )

@@ -70,7 +70,7 @@ class View:
         if min(array.shape) < _FEWEST_VOXELS:
             size = " x ".join(map(str, array.shape))
             raise InputError(
-                f"The image is too small for a shape model: {size} voxels, and each side needs {_FEWEST_VOXELS}."
+                f"The image is too small: {size} voxels, and each side needs {_FEWEST_VOXELS}."
             )
         known = np.ones(array.shape, bool) if usable is None else self.of(usable)
         values = thinned(array if usable is None else array[known]).astype(float)

@@ -132,7 +132,7 @@ def _with_fair_crests(basins: np.ndarray, count: int, image: np.ndarray) -> tupl
         return result
 
     moved = basins
-    for _ in range(3):  # A corner is three faces away from the basin that it belongs to.
+    for _ in range(2):  # The voxel at a corner has no face on the basin that it belongs to.
         moved = by_slabs(fair, moved, image, halo=1)
     kept = np.bincount(moved.ravel(), minlength=count + 1) > 0
     kept[0] = False
