@@ -111,7 +111,7 @@ def shape_transfer():
 
 
 def shape_steps():
-    """Dice after each step, on one young and one older test scan"""
+    """Dice after each step, on two test scans"""
     for number in (1013, 1036):
         for step in STEPS:
             score(f"{number} {step}", *miccai(number), FitParameters(last_step=step))
