@@ -112,7 +112,7 @@ def _train(
         for e, grid in zip(examples, grids, strict=True)
     ]
     shares = [_shares(example, grid, shape) for example, grid in zip(examples, grids, strict=True)]
-    scans = [(scan - scan.mean()) / (scan.std() + 1e-9) for scan in raw]
+    scans = [_standardised(scan) for scan in raw]
 
     fields = label_fields(scans, shares, portion(progress, 0.1, 0.5))
     curves = [
@@ -173,12 +173,16 @@ def _shares(example: Example, grid: np.ndarray, shape: tuple[int, ...]) -> np.nd
     return shares
 
 
+def _standardised(image: np.ndarray) -> np.ndarray:
+    return (image - image.mean()) / (image.std() + 1e-9)
+
+
 def _atlas(
     to_model: np.ndarray, raw: list[np.ndarray], fields: list[np.ndarray], priors: np.ndarray
 ) -> Atlas:
     scans = [warped(scan, field) for scan, field in zip(raw, fields, strict=True)]
     blank = np.array([scan < 0.01 for scan in scans], np.float32).mean(axis=0)
-    rough = np.mean([(scan - scan.mean()) / (scan.std() + 1e-9) for scan in scans], axis=0)
+    rough = np.mean([_standardised(scan) for scan in scans], axis=0)
     levels = (matched(scan, rough, np.ones_like(rough)) for scan in scans)
     image = np.mean(
         [gain * scan + offset for scan, (gain, offset) in zip(scans, levels, strict=True)], axis=0
@@ -187,9 +191,7 @@ def _atlas(
         len(scans) < _FEW
     ):  # The mean of so few would be a picture of someone, and too sure of its detail.
         image, priors = blur(image, 1.0), blur(priors, 0.7, image.ndim)
-    return Atlas(
-        to_model, (image - image.mean()) / (image.std() + 1e-9), blank, priors * (priors > 0.004)
-    )
+    return Atlas(to_model, _standardised(image), blank, priors * (priors > 0.004))
 
 
 def _with_generated(shapes: list[np.ndarray], grid_shape: tuple[int, ...]) -> list[np.ndarray]:
@@ -224,11 +226,11 @@ def _voxel_weights(
     ):
         part = portion(progress, done / count, (done + 1) / count)
         field = register([scan], [atlas.image], atlas.weight_for(scan), None, part)
-        scores.append(fit_scores(atlas, evidence_of(atlas, scan, field)[0]))
+        evidence, gain, offset = evidence_of(atlas, scan, field)
+        scores.append(fit_scores(atlas, evidence))
         if count < _FEW:  # The atlas would fit these too well, so it is put a voxel off.
             bumps = blur(np.random.default_rng(done).normal(size=field.shape), 5.0, scan.ndim)
-            field = field + bumps / bumps.std()
-        evidence, gain, offset = evidence_of(atlas, scan, field)
+            evidence, gain, offset = evidence_of(atlas, scan, field + bumps / bumps.std())
         voxels, points = voxels_under(example.scan, grid, scan.shape)
         levels = gain * example.scan.array[voxels] + sample(offset, points)
         others = (

@@ -105,10 +105,10 @@ def combined_membership(
     starts = [key for key in sorted(drawn) if (marks.labels[plane_of(key)] == value).any()]
     total = np.zeros(marks.labels.shape, np.float32)
     weights = [np.zeros(length, np.float32) for length in marks.labels.shape]
+    present = marks.held & (marks.labels == value)
     for done, start in enumerate(starts):
         axis, origin = start
         first = Front.at(ground, marks, value, start, start)
-        present = marks.held & (marks.labels == value)
         ahead = np.flatnonzero(present.any(axis=tuple({0, 1, 2} - {axis})))
         for direction in (1, -1):
             front: Front | None = first
