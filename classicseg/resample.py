@@ -5,7 +5,7 @@ from scipy import ndimage, sparse
 
 from .limits import check_size
 from .parallel import by_slabs
-from .volume import Volume, shifted
+from .volume import Volume, corner_voxels, shifted
 
 
 def labels_on_grid(labels: Volume, grid: Volume) -> np.ndarray:
@@ -70,10 +70,7 @@ def shape_at(
 def covering_grid(volumes: list[Volume]) -> Volume:
     """An empty volume on the voxels of the first, extended to hold all the others."""
     grid = volumes[0]
-    corners = np.argwhere(np.ones((2, 2, 2)))
-    reach = np.concatenate(
-        [grid.to_index(v.to_ras(corners * np.subtract(v.shape, 1))) for v in volumes]
-    )
+    reach = np.concatenate([grid.to_index(v.to_ras(corner_voxels(v.shape))) for v in volumes])
     first, last = np.rint(reach.min(axis=0)), np.rint(reach.max(axis=0))
     shape = (last - first + 1).astype(int)
     check_size(shape[::-1], "The grid that holds all the segments")

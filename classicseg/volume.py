@@ -131,11 +131,21 @@ def shifted(matrix: np.ndarray, first_ijk: Iterable[float]) -> np.ndarray:
     return result
 
 
+def filled_slices(mask: np.ndarray, axis: int) -> np.ndarray:
+    """The indices along an axis at which a mask holds something."""
+    return np.flatnonzero(mask.any(axis=tuple(set(range(mask.ndim)) - {axis})))
+
+
+def corner_voxels(shape: tuple[int, ...]) -> np.ndarray:
+    """The indices of an array's corners, one in each row."""
+    return np.argwhere(np.ones((2,) * len(shape))) * (np.array(shape) - 1.0)
+
+
 def bounding_box(mask: np.ndarray, margin: ArrayLike = 0) -> Box:
     """The smallest box round a mask that is not empty, widened by `margin` voxels within the array."""
     box = []
     for axis, extra in enumerate(np.broadcast_to(margin, mask.ndim)):
-        filled = np.flatnonzero(mask.any(axis=tuple(set(range(mask.ndim)) - {axis})))
+        filled = filled_slices(mask, axis)
         first, last = int(filled[0] - extra), int(filled[-1] + extra)
         box.append(slice(max(first, 0), min(last + 1, mask.shape[axis])))
     return tuple(box)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..parallel import in_threads
+from ..volume import corner_voxels
 
 _CHUNK = 1 << 16
 _ONE_THREAD = 1 << 18  # Multiplications
@@ -89,7 +90,7 @@ def voxels_under(
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
     """An image's voxels that another grid covers, and their places on that grid."""
     to_index = np.linalg.inv(image.to_mm) @ to_mm
-    corners = apply(to_index, np.argwhere(np.ones((2,) * len(shape))) * (np.array(shape) - 1.0))
+    corners = apply(to_index, corner_voxels(shape))
     first, stop = (
         np.clip(end, 0, image.array.shape).astype(int)
         for end in (corners.min(axis=0), corners.max(axis=0) + 2)

@@ -13,6 +13,7 @@ import numpy as np
 import scipy  # Loads scipy.fft only when it is used.
 
 from ..progress import Progress
+from ..volume import corner_voxels
 from .grid import Image, affine, apply, blur, lattice, rotation, sample
 
 _CONTRAST_REACH = 3.0  # Context voxels
@@ -167,10 +168,7 @@ def _matches(
 ) -> Iterator[tuple[np.ndarray, float]]:
     """For each rotation, the best position by cross-correlation."""
     dimensions, step = contrast.array.ndim, _SEARCH_VOXEL * context.voxel
-    corners = apply(
-        contrast.to_mm,
-        np.argwhere(np.ones((2,) * dimensions)) * (np.array(contrast.array.shape) - 1.0),
-    )
+    corners = apply(contrast.to_mm, corner_voxels(contrast.array.shape))
     radius = (
         int(
             np.linalg.norm(

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..intensity import thinned, usable_voxels
-from ..volume import Orientation, Volume
+from ..volume import Orientation, Volume, filled_slices
 from .grid import Image, affine, apply
 
 _FEWEST_VOXELS = 4
@@ -96,7 +96,7 @@ def single_plane(array: np.ndarray, volume: Volume) -> tuple[int, int] | None:
     """The standard axis and index of the one slice that holds all of a mask, if there is one."""
     array = Orientation.of(volume).apply(array)
     for axis in np.argsort(array.shape, kind="stable").tolist():
-        filled = np.flatnonzero(array.any(axis=tuple({0, 1, 2} - {axis})))
+        filled = filled_slices(array, axis)
         if len(filled) == 1:
             return axis, int(filled[0])
     return None

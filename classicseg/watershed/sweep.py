@@ -6,7 +6,7 @@ import numpy as np
 
 from ..filters import smooth
 from ..progress import Progress
-from ..volume import Box, bounding_box
+from ..volume import Box, bounding_box, filled_slices
 from .marks import Marks, SliceKey, plane_of
 from .stepping import Appearance, Plane, blurred, step_by_patches, step_by_primitives
 
@@ -109,7 +109,7 @@ def combined_membership(
     for done, start in enumerate(starts):
         axis, origin = start
         first = Front.at(ground, marks, value, start, start)
-        ahead = np.flatnonzero(present.any(axis=tuple({0, 1, 2} - {axis})))
+        ahead = filled_slices(present, axis)
         for direction in (1, -1):
             front: Front | None = first
             for index in range(origin, total.shape[axis] if direction > 0 else -1, direction):
