@@ -20,6 +20,7 @@ from classicseg.mrml.geometry import Node
 from classicseg.mrml.inputs import image_and_mask
 from classicseg.mrml.logic import SceneLogic, checked_parameters
 from classicseg.mrml.segmentations import check_output_node
+from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.tables import Curve, fill_chart
 from classicseg.parameters import Parameters
 from classicseg.progress import Progress, silent
@@ -41,6 +42,7 @@ class RobustSegLogic(SceneLogic):
 
     moduleName = "RobustSeg"
 
+    @staged
     def extractBrain(
         self,
         volumeNode: Node,
@@ -50,13 +52,16 @@ class RobustSegLogic(SceneLogic):
         maskNode: Node = None,
         maskSegmentID: str | None = None,
         progress: Progress = silent,
-    ) -> Node:
+    ) -> Stages[Node]:
         """The brain of a T1 head, as one segment."""
         parameters = checked_parameters(parameters, BrainParameters)
         image, mask = self._inputs(volumeNode, outputNode, maskNode, maskSegmentID)
-        result = extract_brain(image, parameters, mask=mask, progress=progress)
+        result = yield from computed(
+            lambda: extract_brain(image, parameters, mask=mask, progress=progress)
+        )
         return self._storeWithHistogram(result, "brain", volumeNode, outputNode, image, parameters)
 
+    @staged
     def segmentTissues(
         self,
         volumeNode: Node,
@@ -67,18 +72,23 @@ class RobustSegLogic(SceneLogic):
         maskSegmentID: str | None = None,
         maskIsBrain: bool = False,
         progress: Progress = silent,
-    ) -> Node:
+    ) -> Stages[Node]:
         """CSF, grey and white matter. With `maskIsBrain`, the mask replaces brain extraction."""
         parameters = checked_parameters(parameters, TissueParameters)
         image, mask = self._inputs(volumeNode, outputNode, maskNode, maskSegmentID)
         if maskIsBrain and maskNode is None:
             raise InputError("maskIsBrain needs a maskNode.")
         brain, limit = (mask, None) if maskIsBrain else (None, mask)
-        result = segment_tissues(image, parameters, brain_mask=brain, mask=limit, progress=progress)
+        result = yield from computed(
+            lambda: segment_tissues(
+                image, parameters, brain_mask=brain, mask=limit, progress=progress
+            )
+        )
         return self._storeWithHistogram(
             result, "tissues", volumeNode, outputNode, image, parameters
         )
 
+    @staged
     def findClasses(
         self,
         volumeNode: Node,
@@ -88,11 +98,13 @@ class RobustSegLogic(SceneLogic):
         maskNode: Node = None,
         maskSegmentID: str | None = None,
         progress: Progress = silent,
-    ) -> Node:
+    ) -> Stages[Node]:
         """The classes of any stack, estimated inside the mask."""
         parameters = checked_parameters(parameters, ClassParameters)
         image, mask = self._inputs(volumeNode, outputNode, maskNode, maskSegmentID)
-        result = find_classes(image, parameters, mask=mask, progress=progress)
+        result = yield from computed(
+            lambda: find_classes(image, parameters, mask=mask, progress=progress)
+        )
         output = self._storeWithHistogram(
             result, "classes", volumeNode, outputNode, image, parameters
         )

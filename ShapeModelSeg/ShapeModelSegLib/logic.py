@@ -26,6 +26,7 @@ from classicseg.mrml.geometry import Node, check_output_kind, matrix_from
 from classicseg.mrml.inputs import image_and_mask, points_from
 from classicseg.mrml.logic import SceneLogic, checked_parameters, log_warnings
 from classicseg.mrml.segmentations import check_output_node
+from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.tables import Curve, fill_chart, fill_table
 from classicseg.progress import Progress, silent
 
@@ -46,6 +47,7 @@ class ShapeModelSegLogic(SceneLogic):
         super().__init__(scene)
         self.model: ShapeModel | None = None
 
+    @staged
     def train(
         self,
         cases: Sequence[tuple[Node, Node]] | PathLike,
@@ -53,7 +55,7 @@ class ShapeModelSegLogic(SceneLogic):
         *,
         parameters: TrainingParameters | None = None,
         progress: Progress = silent,
-    ) -> Node:
+    ) -> Stages[Node]:
         """Train the current model. Returns a table node with each case's errors.
 
         Args:
@@ -67,9 +69,11 @@ class ShapeModelSegLogic(SceneLogic):
         read = (
             read_training_cases(cases)
             if isinstance(cases, str | os.PathLike)
-            else casesFromNodes(cases)
+            else list(casesFromNodes(cases))
         )
-        result = train_shape_model(read, labels, parameters, progress=progress)
+        result = yield from computed(
+            lambda: train_shape_model(read, labels, parameters, progress=progress)
+        )
         self.model = result.model
         columns: dict[str, list[str] | list[float]] = {
             "Case": [case.name for case in result.cases],
@@ -89,6 +93,7 @@ class ShapeModelSegLogic(SceneLogic):
     def loadModel(self, path: PathLike) -> None:
         self.model = read_shape_model(path)
 
+    @staged
     def fit(
         self,
         volumeNode: Node,
@@ -97,7 +102,7 @@ class ShapeModelSegLogic(SceneLogic):
         parameters: FitParameters | None = None,
         start: Node | ArrayLike | None = None,
         progress: Progress = silent,
-    ) -> Node:
+    ) -> Stages[Node]:
         """Segments with the training names, colours and label values. Returns the segmentation node.
 
         `start` is a point amid the structures (a markups node or RAS), or a transform from the
@@ -107,7 +112,10 @@ class ShapeModelSegLogic(SceneLogic):
         model = self._current()
         check_output_node(outputNode, self.scene)
         image, _ = image_and_mask(volumeNode, None, None)
-        result = fit_shape_model(image, model, parameters, start=_start(start), progress=progress)
+        place = _start(start)
+        result = yield from computed(
+            lambda: fit_shape_model(image, model, parameters, start=place, progress=progress)
+        )
         output = self._store(result, "fit", volumeNode, outputNode, image, parameters)
         self._storeCurves(output, result)
         return output

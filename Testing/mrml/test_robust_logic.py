@@ -5,8 +5,9 @@ from RobustSegLib import RobustSegLogic
 
 import classicseg
 from classicseg import BrainParameters, Cancelled, ClassParameters, InputError, Volume
+from classicseg.mrml.tables import table_columns
 from Testing.support import scans
-from Testing.support.host import bend, chart_curves, labels_of, names, table_columns
+from Testing.support.host import bend, chart_curves, labels_of, names
 from Testing.support.phantoms import blocks, dice, oblique
 
 

@@ -5,8 +5,9 @@ from WatershedSegLib import WatershedSegLogic
 
 import classicseg
 from classicseg import GrowParameters, InputError, Volume
+from classicseg.mrml.tables import table_columns
 from Testing.support import scans
-from Testing.support.host import bend, labels_of, names, table_columns
+from Testing.support.host import bend, labels_of, names
 from Testing.support.phantoms import blocks, dice, drawn, oblique
 
 IMAGE, TRUTH = blocks(matrix=oblique(spacing=(1, 1, 1.5)))

@@ -4,6 +4,8 @@ import numpy as np
 import slicer
 import vtk
 
+from classicseg.mrml.tables import curves_of
+
 
 class Host:
     """A scene with the module logics that saving and loading it need."""
@@ -87,22 +89,9 @@ class Host:
         return other
 
 
-def table_columns(node):
-    table = node.GetTable()
-    columns = [table.GetColumn(index) for index in range(table.GetNumberOfColumns())]
-    return {c.GetName(): [c.GetValue(row) for row in range(c.GetNumberOfTuples())] for c in columns}
-
-
 def chart_curves(chart):
     """The x and y values of each series, by its name."""
-    curves = {}
-    for series in map(chart.GetNthPlotSeriesNode, range(chart.GetNumberOfPlotSeriesNodes())):
-        columns = table_columns(series.GetTableNode())
-        curves[series.GetName()] = (
-            columns[series.GetXColumnName()],
-            columns[series.GetYColumnName()],
-        )
-    return curves
+    return {curve.name: (curve.x.tolist(), curve.y.tolist()) for curve in curves_of(chart)}
 
 
 def names(node):

@@ -1,8 +1,9 @@
 """The interactive session on a scene. No Qt."""
 
 import json
+import threading
 from collections.abc import Callable
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,8 +13,14 @@ from classicseg import InputError, Session, SessionParameters, Volume
 from classicseg.mrml.geometry import Node, is_linear, matrix_from, to_world
 from classicseg.mrml.inputs import curve_points, image_and_mask, segment_ids_in
 from classicseg.mrml.logic import SceneLogic, checked_parameters
-from classicseg.mrml.segmentations import check_output_node, new_segmentation_node
-from classicseg.mrml.tables import attached, fill_table, statistics_columns
+from classicseg.mrml.segmentations import (
+    adopt_source_volume,
+    check_output_node,
+    new_segmentation_node,
+)
+from classicseg.mrml.settings import NODE_CLASS, singleton_node
+from classicseg.mrml.staging import Stages, computed, staged
+from classicseg.mrml.tables import fill_table, statistics_columns
 from classicseg.mrml.volumes import LABELS, check_output_volume, store_volume
 from classicseg.progress import Progress, silent
 
@@ -21,8 +28,22 @@ from .structures import Structures
 
 Outcome = TypeVar("Outcome")
 
-_NODE_CLASS = "vtkMRMLScriptedModuleNode"
 _TAG = "WatershedSegSession"
+_ROLES = ("Volume", "Segmentation")
+
+
+@dataclass(frozen=True)
+class SessionStatus:
+    """What a panel shows of a session. `structures` has each segment's name by its ID."""
+
+    volumeNode: Node
+    segmentationNode: Node
+    structures: dict[str, str]
+    current: str | None
+    mergeLevel: float
+    primitives: int
+    canUndo: bool
+    canRedo: bool
 
 
 class InteractiveLogic(SceneLogic):
@@ -39,6 +60,7 @@ class InteractiveLogic(SceneLogic):
         super().__init__(scene)
         self._open: tuple[Session, Structures, Node] | None = None
 
+    @staged
     def prepare(
         self,
         volumeNode: Node,
@@ -48,24 +70,22 @@ class InteractiveLogic(SceneLogic):
         maskNode: Node = None,
         maskSegmentID: str | None = None,
         progress: Progress = silent,
-    ) -> Node:
+    ) -> Stages[Node]:
         """Begin a session, in place of the scene's earlier one. Returns its segmentation node."""
         parameters = checked_parameters(parameters, SessionParameters)
         check_output_node(outputNode, self.scene)
         image, mask = image_and_mask(volumeNode, maskNode, maskSegmentID)
-        session = Session.prepare(image, parameters, mask=mask, progress=progress)
+        session = yield from computed(
+            lambda: Session.prepare(image, parameters, mask=mask, progress=progress)
+        )
+        check_output_node(outputNode, self.scene)
         if outputNode is None:
             outputNode = new_segmentation_node(
                 self.scene, f"{volumeNode.GetName()} structures", volumeNode
             )
         outputNode.CreateDefaultDisplayNodes()
-        state = self.scene.GetSingletonNode(_TAG, _NODE_CLASS)
-        if state is None:
-            state = self.scene.CreateNodeByClass(_NODE_CLASS)
-            state.UnRegister(None)
-            state.SetSingletonTag(_TAG)
-            state.SetName(_TAG)
-            state = self.scene.AddNode(state)
+        adopt_source_volume(outputNode, volumeNode)
+        state = singleton_node(self.scene, _TAG)
         for role, node in (
             ("Volume", volumeNode),
             ("Segmentation", outputNode),
@@ -85,10 +105,10 @@ class InteractiveLogic(SceneLogic):
         self._publish()
         return outputNode
 
-    def resume(self, *, progress: Progress = silent) -> Node:
+    @staged
+    def resume(self, *, progress: Progress = silent) -> Stages[Node]:
         """Prepare again from what the scene holds, and go on. Returns the segmentation node."""
-        state = self.scene.GetSingletonNode(_TAG, _NODE_CLASS)
-        if state is None or not state.GetParameter("State"):
+        if (state := self._savedState()) is None:
             raise InputError("The scene holds no session. Prepare a volume first.")
         volumeNode, outputNode = self._nodes(state)
         maskNode = state.GetNodeReference("Mask")
@@ -97,7 +117,9 @@ class InteractiveLogic(SceneLogic):
         )
         stored = json.loads(state.GetParameter("Parameters"))
         known = {name: stored[name] for name in SessionParameters.specs() if name in stored}
-        session = Session.prepare(image, SessionParameters(**known), mask=mask, progress=progress)
+        session = yield from computed(
+            lambda: Session.prepare(image, SessionParameters(**known), mask=mask, progress=progress)
+        )
         session.restore(state.GetParameter("State"))
         self._open = (
             session,
@@ -105,6 +127,33 @@ class InteractiveLogic(SceneLogic):
             state,
         )
         return outputNode
+
+    def sessionStatus(self) -> SessionStatus | None:
+        """None if no session is open. One whose nodes are gone is let go, to free its memory."""
+        try:
+            session, structures, state = self._parts()
+        except InputError:
+            self._open = None
+            return None
+        present, level = structures.present(), session.parameters.merge_level
+        names = {one: present[n].GetName() for one, n in structures.values.items() if n in present}
+        current = state.GetParameter("Current")
+        return SessionStatus(
+            state.GetNodeReference("Volume"),
+            structures.node,
+            names,
+            current if current in names else None,
+            level,
+            session.primitives.estimates(level)["primitives"],
+            session.can_undo,
+            session.can_redo,
+        )
+
+    def savedSessionNodes(self) -> list[Node]:
+        """The volume and the segmentation that `resume` would go on with; empty if there are none."""
+        state = self._savedState()
+        nodes = [state.GetNodeReference(role) for role in _ROLES] if state else []
+        return [] if None in nodes else nodes
 
     def setMergeLevel(self, level: float) -> None:
         session, _, state = self._parts()
@@ -126,7 +175,7 @@ class InteractiveLogic(SceneLogic):
         _, structures, state = self._parts()
         segmentID = structures.create(structures.freeValue(), name, self._placed())
         state.SetParameter("Current", segmentID)
-        self._act(lambda session, value: None)
+        self.takeOverEdits()
         return segmentID
 
     def startFromSegments(self, segmentIDs: list[str] | None = None) -> None:
@@ -147,7 +196,7 @@ class InteractiveLogic(SceneLogic):
             )
         structures.values = joined.values
         state.SetParameter("Current", chosen[0])
-        self._act(lambda session, value: None)
+        self.takeOverEdits()
 
     def setCurrentStructure(self, segmentID: str) -> None:
         """By ID or name. It must have come from `addStructure` or `startFromSegments`."""
@@ -179,13 +228,19 @@ class InteractiveLogic(SceneLogic):
         """One slice on, +1 or -1. Returns that slice's index, or None where the structure has ended."""
         return self._act(lambda session, value: session.step(direction, value))
 
-    def run(self, direction: int | None = None, *, progress: Progress = silent) -> None:
+    @staged
+    def run(self, direction: int | None = None, *, progress: Progress = silent) -> Stages[None]:
         """Step to the structure's end, in one direction or in both."""
-        self._act(lambda session, value: session.run(direction, value, progress=progress))
+        yield from self._actAtLength(
+            lambda session, value: session.run(direction, value, progress=progress), progress
+        )
 
-    def combine(self, *, progress: Progress = silent) -> None:
+    @staged
+    def combine(self, *, progress: Progress = silent) -> Stages[None]:
         """Propagate every structure afresh from all its drawn slices."""
-        self._act(lambda session, value: session.combine(progress=progress))
+        yield from self._actAtLength(
+            lambda session, value: session.combine(progress=progress), progress
+        )
 
     def undo(self) -> bool:
         return self._act(lambda session, value: session.undo())
@@ -195,14 +250,52 @@ class InteractiveLogic(SceneLogic):
 
     def volumeMm3(self) -> float:
         """The current structure's volume in world space."""
-        self._takeOverEdits()
+        self._readEdits()
         placed = self._placed()
         return np.count_nonzero(placed.array == self._currentValue()) * placed.voxel_volume
+
+    def takeOverEdits(self) -> None:
+        """Bring the session and its table up to date with edits made elsewhere, without an action."""
+        self._act(lambda session, value: None)
+
+    def axisAcross(self, normal: ArrayLike) -> str:
+        """The volume's axis that runs most nearly along a RAS direction, such as a view's normal."""
+        grid = self._placed()
+        return "kji"[int(np.abs(normal @ grid.index_to_ras[:3, :3] / grid.spacing).argmax())]
+
+    def slicePlace(self, index: int) -> tuple[str, np.ndarray]:
+        """The axis of a slice that `step` returned, and a RAS point in that slice."""
+        axis, grid = self._parts()[0].stepping_axis(self._currentValue()), self._placed()
+        return axis, grid.to_ras(np.where(np.array(list("kji")) == axis, index, 0))
+
+    def _actAtLength(
+        self, action: Callable[[Session, int], None], progress: Progress
+    ) -> Stages[None]:
+        """`_act` for work that may run on another thread, and be given up at any moment."""
+        session, structures, _ = self._parts()
+        self.takeOverEdits()
+        value, before, working = self._currentValue(), session.saved(), threading.Lock()
+
+        def work() -> None:
+            with working:
+                progress(0, "Propagating")
+                action(session, value)
+
+        try:
+            yield from computed(work)
+            if not structures.isCurrent():
+                raise InputError("The segments were edited meanwhile, and are kept. Try again.")
+        except BaseException:
+            with working:  # A cancelled action takes itself back, unless it had just finished.
+                if session.saved() != before:
+                    session.undo()
+            raise
+        self._publish()
 
     def _act(self, action: Callable[[Session, int], Outcome]) -> Outcome:
         """A first action makes its own segment, but only once it has succeeded."""
         session, structures, state = self._parts()
-        self._takeOverEdits()
+        self._readEdits()
         value = self._currentValue()
         outcome = action(session, value)
         if value not in structures.values.values() and session.volume_mm3(value):
@@ -217,7 +310,7 @@ class InteractiveLogic(SceneLogic):
             value if value is not None and value in structures.present() else structures.freeValue()
         )
 
-    def _takeOverEdits(self) -> None:
+    def _readEdits(self) -> None:
         session, structures, _ = self._parts()
         if not structures.isCurrent():
             session.paint(session.labels.with_array(structures.read(self._placed())))
@@ -229,13 +322,13 @@ class InteractiveLogic(SceneLogic):
         state.SetParameter("Parameters", json.dumps(asdict(session.parameters)))
         state.SetParameter("Structures", json.dumps(structures.values))
         state.SetParameter("State", session.saved())
-        table = attached(
-            structures.node,
-            f"{self.moduleName}.session.Statistics",
-            "vtkMRMLTableNode",
-            f"{structures.node.GetName()} statistics",
-        )
+        self._makeLatest(structures.node, "session")
+        table = self._attach(structures.node, "Statistics", "vtkMRMLTableNode")
         fill_table(table, statistics_columns(structures.described(placed), None))
+
+    def _savedState(self) -> Node:
+        state = self.scene.GetSingletonNode(_TAG, NODE_CLASS)
+        return state if state is not None and state.GetParameter("State") else None
 
     def _parts(self) -> tuple[Session, Structures, Node]:
         if self._open is None:
@@ -246,7 +339,7 @@ class InteractiveLogic(SceneLogic):
 
     @staticmethod
     def _nodes(state: Node) -> list[Any]:
-        nodes = [state.GetNodeReference(role) for role in ("Volume", "Segmentation")]
+        nodes = [state.GetNodeReference(role) for role in _ROLES]
         if None in nodes:
             raise InputError(
                 "The session's volume or segmentation has been deleted. Prepare a volume again."

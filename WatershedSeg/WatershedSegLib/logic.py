@@ -17,17 +17,24 @@ from classicseg import (
     find_primitives,
     grow_regions,
 )
-from classicseg.labels import label_type
+from classicseg.labels import count_labels, label_type
 from classicseg.mrml.geometry import Node
 from classicseg.mrml.inputs import image_and_mask, labels_from_node, points_from
 from classicseg.mrml.logic import checked_parameters, log_warnings
-from classicseg.mrml.segmentations import check_output_node, owned_segments
+from classicseg.mrml.segmentations import (
+    add_segments,
+    check_output_node,
+    new_segmentation_node,
+    owned_segments,
+)
+from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.volumes import LABELS, SCALAR, check_output_volume, store_volume
 from classicseg.progress import Progress, silent
 from classicseg.segments import MOST_SEGMENTS
 from classicseg.volume import voxels_at
 
 from .interactive import InteractiveLogic
+from .structures import Structures
 
 
 class WatershedSegLogic(InteractiveLogic):
@@ -37,6 +44,7 @@ class WatershedSegLogic(InteractiveLogic):
     a cancel leaves the scene as it was.
     """
 
+    @staged
     def denoise(
         self,
         volumeNode: Node,
@@ -44,14 +52,16 @@ class WatershedSegLogic(InteractiveLogic):
         *,
         parameters: DenoiseParameters | None = None,
         progress: Progress = silent,
-    ) -> Node:
+    ) -> Stages[Node]:
         """The filtered image, as a scalar volume node."""
         parameters = checked_parameters(parameters, DenoiseParameters)
         check_output_volume(outputNode, SCALAR, self.scene, volumeNode)
-        result = denoise(image_and_mask(volumeNode, None, None)[0], parameters, progress=progress)
+        image, _ = image_and_mask(volumeNode, None, None)
+        result = yield from computed(lambda: denoise(image, parameters, progress=progress))
         log_warnings(volumeNode, result.warnings)
         return store_volume(self.scene, result.image, outputNode, SCALAR, volumeNode, "denoised")
 
+    @staged
     def findPrimitives(
         self,
         volumeNode: Node,
@@ -61,16 +71,19 @@ class WatershedSegLogic(InteractiveLogic):
         maskNode: Node = None,
         maskSegmentID: str | None = None,
         progress: Progress = silent,
-    ) -> Node:
+    ) -> Stages[Node]:
         """The merged volume primitives, as a label map node."""
         parameters = checked_parameters(parameters, WatershedParameters)
         check_output_volume(outputNode, LABELS, self.scene, volumeNode, maskNode)
         image, mask = image_and_mask(volumeNode, maskNode, maskSegmentID)
-        result = find_primitives(image, parameters, mask=mask, progress=progress)
+        result = yield from computed(
+            lambda: find_primitives(image, parameters, mask=mask, progress=progress)
+        )
         log_warnings(volumeNode, result.warnings)
         labels = result.labels(parameters.merge_level)
         return store_volume(self.scene, labels, outputNode, LABELS, volumeNode, "primitives")
 
+    @staged
     def growRegions(
         self,
         volumeNode: Node,
@@ -82,7 +95,7 @@ class WatershedSegLogic(InteractiveLogic):
         maskNode: Node = None,
         maskSegmentID: str | None = None,
         progress: Progress = silent,
-    ) -> Node:
+    ) -> Stages[Node]:
         """Queue-based growing, into a segmentation node or a label map node.
 
         Without an `outputNode`, up to 255 regions become segments and more become a label map.
@@ -97,7 +110,9 @@ class WatershedSegLogic(InteractiveLogic):
             check_output_node(outputNode, self.scene)
         image, mask = image_and_mask(volumeNode, maskNode, maskSegmentID)
         seeds = None if seedsNode is None else self._seeds(seedsNode, seedSegmentIDs, image)
-        result = grow_regions(image, parameters, seeds=seeds, mask=mask, progress=progress)
+        result = yield from computed(
+            lambda: grow_regions(image, parameters, seeds=seeds, mask=mask, progress=progress)
+        )
         if result.segments and not wantsLabelMap:
             return self._store(result, "regions", volumeNode, outputNode, image, parameters)
         if outputNode is not None and not wantsLabelMap:
@@ -107,6 +122,35 @@ class WatershedSegLogic(InteractiveLogic):
             )
         log_warnings(volumeNode, result.warnings)
         return store_volume(self.scene, result.labels, outputNode, LABELS, volumeNode, "regions")
+
+    @staged
+    def previewGrowth(
+        self,
+        volumeNode: Node,
+        segmentationNode: Node,
+        segmentIDs: Sequence[str],
+        *,
+        parameters: GrowParameters | None = None,
+        progress: Progress = silent,
+    ) -> Stages[Node]:
+        """A new segmentation node in which these segments, under the same IDs, have grown to meet."""
+        parameters = checked_parameters(parameters, GrowParameters)
+        image, mask = image_and_mask(volumeNode, None, None)
+        seeds = Structures(segmentationNode, {one: n for n, one in enumerate(segmentIDs, 1)})
+        start = Segmentation(image.with_array(seeds.read(image)), seeds.described(image).segments)
+        if len(count_labels(start.labels.array)) < 2:
+            raise InputError(
+                "Growing needs paint in at least two visible segments: the structure, and its "
+                "surroundings."
+            )
+        result = yield from computed(
+            lambda: grow_regions(image, parameters, seeds=start, mask=mask, progress=progress)
+        )
+        preview = new_segmentation_node(
+            self.scene, f"{segmentationNode.GetName()} preview", segmentationNode
+        )
+        add_segments(preview, result, [segmentIDs[one.value - 1] for one in result.segments])
+        return preview
 
     def _seeds(self, node: Node, segmentIDs: Sequence[str], image: Volume) -> Segmentation:
         if isinstance(node, slicer.vtkMRMLMarkupsNode):

@@ -12,11 +12,19 @@ from .. import __version__
 from ..errors import InputError
 from ..parameters import Parameters
 from ..picking import pick_structures
+from ..progress import Progress, silent
 from ..segments import Segmentation
 from ..volume import Volume
 from .geometry import Node, check_node
 from .inputs import labels_from_node, points_from
-from .segmentations import check_output_node, new_segmentation_node, owned_segments, store_segments
+from .segmentations import (
+    adopt_source_volume,
+    check_output_node,
+    new_segmentation_node,
+    owned_segments,
+    store_segments,
+)
+from .staging import Stages, computed, staged
 from .tables import attached, fill_table, statistics_columns
 
 Settings = TypeVar("Settings", bound=Parameters)
@@ -38,9 +46,15 @@ class SceneLogic:
         if self.scene is None:
             raise InputError("Outside the Slicer application, pass a vtkMRMLScene as scene.")
 
+    @staged
     def pickStructures(
-        self, labelsNode: Node, points: Node | ArrayLike, outputNode: Node = None
-    ) -> Node:
+        self,
+        labelsNode: Node,
+        points: Node | ArrayLike,
+        outputNode: Node = None,
+        *,
+        progress: Progress = silent,
+    ) -> Stages[Node]:
         """The connected piece under each point, from a segmentation or label map node, as segments.
 
         `points` is a markups node, or RAS positions.
@@ -49,7 +63,9 @@ class SceneLogic:
         # Results of two methods in one node overlap, so the latest is the one to pick from.
         isResult = isinstance(labelsNode, slicer.vtkMRMLSegmentationNode)
         segmentIDs = owned_segments(labelsNode, self._latest(labelsNode)) if isResult else []
-        result = pick_structures(labels_from_node(labelsNode, segmentIDs), points_from(points))
+        labels, places = labels_from_node(labelsNode, segmentIDs), points_from(points)
+        progress(0, "Picking")
+        result = yield from computed(lambda: pick_structures(labels, places))
         return self._store(result, "structures", labelsNode, outputNode, None, None)
 
     def statisticsTable(self, segmentationNode: Node) -> Node:
@@ -78,12 +94,11 @@ class SceneLogic:
         parameters: Parameters | None,
     ) -> Node:
         """Segments, table and record, all under the name "Module.method"."""
+        check_output_node(output, self.scene)  # Again, as it may have changed during the work.
         if output is None:
             output = new_segmentation_node(self.scene, f"{source.GetName()} {method}", source)
         store_segments(output, result, f"{self.moduleName}.{method}")
-        role = output.GetReferenceImageGeometryReferenceRole()
-        if source.IsA("vtkMRMLVolumeNode") and not output.GetNodeReference(role):
-            output.SetNodeReferenceID(role, source.GetID())
+        adopt_source_volume(output, source)
         self._mark(output, method, parameters, result.estimates(), result.warnings)
         fill_table(
             self._attach(output, "Statistics", "vtkMRMLTableNode"),
@@ -109,9 +124,12 @@ class SceneLogic:
             "estimates": estimates,
             "warnings": warnings,
         }
-        output.SetAttribute(_LATEST, owner)
+        self._makeLatest(output, method)
         output.SetAttribute(f"{_RECORD}.{owner}", json.dumps(record))
         log_warnings(output, warnings)
+
+    def _makeLatest(self, output: Node, method: str) -> None:
+        output.SetAttribute(_LATEST, f"{self.moduleName}.{method}")
 
     def _attach(self, output: Node, kind: str, class_name: str) -> Node:
         role = f"{self._latest(output)}.{kind}"
@@ -124,6 +142,13 @@ class SceneLogic:
     def _latest(output: Node) -> str:
         check_node(output, "vtkMRMLSegmentationNode", "result")
         return output.GetAttribute(_LATEST) or ""
+
+
+def earlier_results(node: Node) -> list[str]:
+    """The IDs of the segments that other methods left in a node before its latest result."""
+    prefix, latest = f"{_RECORD}.", node.GetAttribute(_LATEST)
+    owners = [name[len(prefix) :] for name in node.GetAttributeNames() if name.startswith(prefix)]
+    return [one for owner in owners if owner != latest for one in owned_segments(node, owner)]
 
 
 def log_warnings(node: Node, warnings: tuple[str, ...]) -> None:

@@ -1,5 +1,6 @@
 """Segments into and out of segmentation nodes."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -50,20 +51,41 @@ def new_segmentation_node(scene: Node, name: str, source: Node) -> Node:
     return node
 
 
+def source_volume(node: Node) -> Node:
+    """A volume node itself, or the volume that a segmentation was made on, if that is known."""
+    if node.IsA("vtkMRMLVolumeNode"):
+        return node
+    return node.GetNodeReference(node.GetReferenceImageGeometryReferenceRole())
+
+
+def adopt_source_volume(node: Node, source: Node) -> None:
+    """Tell Segment Editor and Segment Statistics which volume a segmentation belongs to."""
+    if source_volume(node) is None and (volume := source_volume(source)) is not None:
+        node.SetNodeReferenceID(node.GetReferenceImageGeometryReferenceRole(), volume.GetID())
+
+
 def store_segments(node: Node, result: Segmentation, owner: str) -> None:
     """Put a result into a node, in place of the owner's earlier segments and beside all others.
 
-    The segments share one layer and keep their label values. Their IDs are ``owner.value``.
+    Their IDs are ``owner.value``.
     """
+    ids = [f"{owner}.{segment.value}" for segment in result.segments]
+    add_segments(node, result, ids, replacing=owned_segments(node, owner))
+
+
+def add_segments(
+    node: Node, result: Segmentation, ids: Sequence[str], replacing: Sequence[str] = ()
+) -> None:
+    """The segments share one layer and keep their label values."""
     image = oriented_image(from_world(result.labels, node))
     segmentation = node.GetSegmentation()
     modifying = node.StartModify()
     try:
-        for segment_id in owned_segments(node, owner):
+        for segment_id in replacing:
             segmentation.RemoveSegment(segment_id)
         if not segmentation.GetNumberOfSegments():
             start_afresh(segmentation, image)
-        for description in result.segments:
+        for segment_id, description in zip(ids, result.segments, strict=True):
             segment = slicer.vtkSegment()
             segment.SetName(description.name)
             segment.SetColor(description.colour)
@@ -72,7 +94,7 @@ def store_segments(node: Node, result: Segmentation, owner: str) -> None:
             segment.SetLabelValue(description.value)
             segment.SetTag(segment.GetTerminologyEntryTagName(), description.terminology)
             segment.AddRepresentation(LABELMAP, image)
-            segmentation.AddSegment(segment, f"{owner}.{description.value}")
+            segmentation.AddSegment(segment, segment_id)
     finally:
         node.EndModify(modifying)
     node.CreateDefaultDisplayNodes()

@@ -52,6 +52,12 @@ def fill_table(node: Node, columns: Columns) -> None:
     node.SetUseColumnTitleAsColumnHeader(True)
 
 
+def table_columns(node: Node) -> dict[str, list[Any]]:
+    table = node.GetTable()
+    columns = [table.GetColumn(index) for index in range(table.GetNumberOfColumns())]
+    return {c.GetName(): [c.GetValue(row) for row in range(c.GetNumberOfTuples())] for c in columns}
+
+
 def statistics_columns(result: Segmentation, image: Volume | None) -> Columns:
     """One row a segment: its size in world space and, given the image, its grey levels."""
     volumes = measure_volumes(result)
@@ -107,3 +113,15 @@ def fill_chart(chart: Node, title: str, axes: tuple[str, str], curves: Sequence[
     chart.SetTitle(title)
     chart.SetXAxisTitle(axes[0])
     chart.SetYAxisTitle(axes[1])
+
+
+def curves_of(chart: Node) -> list[Curve]:
+    """What `fill_chart` drew, but for series and columns that the user has deleted since."""
+    curves = []
+    for series in map(chart.GetNthPlotSeriesNode, range(chart.GetNumberOfPlotSeriesNodes())):
+        if series is not None and series.GetTableNode() is not None:
+            columns = table_columns(series.GetTableNode())
+            x, y = (columns.get(n) for n in (series.GetXColumnName(), series.GetYColumnName()))
+            if x and y:
+                curves.append(Curve(series.GetName(), np.array(x), np.array(y), series.GetColor()))
+    return curves

@@ -23,6 +23,7 @@ from .saving import from_text, to_text
 from .sweep import Course, Front, Ground, advance, combined_membership
 
 _MOST_VALUE = np.iinfo(np.uint16).max
+_NO_START = "There is nothing to start from. Click, outline or paint a slice first."
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +84,20 @@ class Session:
 
     def volume_mm3(self, value: int = 1) -> float:
         return np.count_nonzero(self._marks.labels == value) * self._grid.voxel_volume
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._history.past)
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._history.future)
+
+    def stepping_axis(self, value: int = 1) -> str:
+        """The axis along which `step` goes."""
+        if value not in self._courses:
+            raise InputError(_NO_START)
+        return "kji"[self._courses[value].start[0]]
 
     def set_merge_level(self, level: float) -> None:
         """Make the primitives finer or coarser, at once. The labels stay."""
@@ -188,9 +203,7 @@ class Session:
         marks = self._marks
         values = np.unique(marks.labels[marks.held]).tolist()
         if not values:
-            raise InputError(
-                "There is nothing to start from. Click, outline or paint a slice first."
-            )
+            raise InputError(_NO_START)
         with self._editing() as edit:
             best, labels = np.full(marks.labels.shape, 0.5, np.float32), np.zeros_like(marks.labels)
             for done, value in enumerate(values):
@@ -283,9 +296,7 @@ class Session:
         if course is None or not shows(course.start):
             given = marks.held & (marks.labels == value)
             if not given.any():
-                raise InputError(
-                    "There is nothing to start from. Click, outline or paint a slice first."
-                )
+                raise InputError(_NO_START)
             areas = [np.count_nonzero(given, axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
             keys = [key for key in marks.drawn.get(value, ()) if shows(key)]
             keys = sorted(keys) or [(axis, int(area.argmax())) for axis, area in enumerate(areas)]

@@ -1,0 +1,78 @@
+"""A panel's settings, in a parameter node that is saved with the scene. See docs/formats.md."""
+
+import json
+from typing import Any, TypeVar
+
+from ..errors import InputError
+from ..parameters import Parameters, Spec
+from .geometry import Node
+
+SETTINGS_FORMAT = 1
+NODE_CLASS = "vtkMRMLScriptedModuleNode"
+
+Kind = TypeVar("Kind", bound=Parameters)
+
+
+def singleton_node(scene: Node, tag: str) -> Node:
+    """The scene's one scripted module node with this tag, made if there is none."""
+    node = scene.GetSingletonNode(tag, NODE_CLASS)
+    if node is None:
+        node = scene.CreateNodeByClass(NODE_CLASS)
+        node.UnRegister(None)
+        node.SetSingletonTag(tag)
+        node.SetName(tag)
+        node = scene.AddNode(node)
+    return node
+
+
+class Settings:
+    """Values are JSON under their parameter's name. One that is absent or unusable is its default."""
+
+    def __init__(self, scene: Node, module: str) -> None:
+        self.scene = scene
+        self.module = module
+
+    @property
+    def node(self) -> Node:
+        return singleton_node(self.scene, self.module)
+
+    def get(self, key: str, default: Any) -> Any:
+        """The stored value, if it is of the default's type."""
+        value = self._stored(key, default)
+        return value if type(value) is type(default) else default
+
+    def value(self, key: str, spec: Spec) -> Any:
+        try:
+            return spec.checked(key, self._stored(key, spec.default))
+        except InputError:
+            return spec.default
+
+    def parameters(self, kind: type[Kind]) -> Kind:
+        return kind(**{name: self.value(name, spec) for name, spec in kind.specs().items()})
+
+    def set(self, key: str, value: Any) -> None:
+        self._marked().SetParameter(key, json.dumps(value))
+
+    def unset(self, *keys: str) -> None:
+        for key in keys:
+            self.node.UnsetParameter(key)
+
+    def reference(self, role: str) -> Node:
+        return self.node.GetNodeReference(role)
+
+    def refer(self, role: str, node: Node) -> None:
+        self._marked().SetNodeReferenceID(role, None if node is None else node.GetID())
+
+    def _stored(self, key: str, default: Any) -> Any:
+        try:
+            return json.loads(self.node.GetParameter(key))
+        except ValueError:
+            return default
+
+    def _marked(self) -> Node:
+        """Closing a scene empties its singletons, so the marks are renewed with every change."""
+        node = self.node
+        if not node.GetParameter("Format"):
+            node.SetAttribute("ModuleName", self.module)
+            node.SetParameter("Format", str(SETTINGS_FORMAT))
+        return node
