@@ -7,16 +7,22 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture
-def host(tmp_path):
-    """A fresh scene. Any error that MRML prints fails the test."""
+def mrml_errors():
+    """Any error that MRML prints fails the test."""
     import vtk
-
-    from Testing.support.host import Host
 
     log = vtk.vtkStringOutputWindow()
     vtk.vtkOutputWindow.SetInstance(log)
-    yield Host(tmp_path)
+    yield
     assert "ERROR" not in log.GetOutput()
+
+
+@pytest.fixture
+def host(tmp_path, mrml_errors):
+    """A fresh scene."""
+    from Testing.support.host import Host
+
+    return Host(tmp_path)
 
 
 @pytest.fixture
@@ -26,3 +32,13 @@ def data():
     if not DATA.is_dir():
         pytest.skip("no reference scans: set CLASSICSEG_DATA to their folder")
     return DATA
+
+
+@pytest.fixture
+def app(tmp_path, monkeypatch, mrml_errors):
+    """The stand-in application with the three modules loaded. An exception in a slot fails the test."""
+    from Testing.desktop.application import Application
+
+    application = Application(tmp_path, monkeypatch)
+    yield application
+    application.quit()

@@ -11,3 +11,9 @@ class InputError(ClassicSegError):
 
 class Cancelled(ClassicSegError):
     """Raised by a progress callback to stop the work. Nothing has been written."""
+
+
+def message_for(error: ClassicSegError | MemoryError) -> str:
+    if isinstance(error, MemoryError):
+        return "There is not enough memory for this image. Crop it or resample it."
+    return str(error)

@@ -73,10 +73,20 @@ def measure_volumes(segmentation: Segmentation) -> list[SegmentVolume]:
     return volumes
 
 
+def unit_for(mm3: float) -> tuple[str, float]:
+    """The unit in which a volume reads well, and how many of it make a cubic millimetre."""
+    return ("µm³", 1e9) if 0 < mm3 < 0.1 else ("mm³", 1.0) if mm3 < 5000 else ("mL", 1e-3)
+
+
 def fitting_unit(volumes: list[SegmentVolume]) -> tuple[str, float]:
-    """The unit in which the largest volume reads well, and how many of it make a cubic millimetre."""
-    largest = max((volume.volume_mm3 for volume in volumes), default=0)
-    return ("µm³", 1e9) if 0 < largest < 0.1 else ("mm³", 1.0) if largest < 5000 else ("mL", 1e-3)
+    return unit_for(max((volume.volume_mm3 for volume in volumes), default=0))
+
+
+def cell_text(cell: object) -> str:
+    """A value as a table for people shows it."""
+    if isinstance(cell, float):
+        return "-" if np.isnan(cell) else f"{cell:.1f}" if abs(cell) >= 100 else f"{cell:#.4g}"
+    return "-" if cell is None else str(cell)
 
 
 def grey_statistics(segmentation: Segmentation, image: Volume) -> list[tuple[float, float]]:

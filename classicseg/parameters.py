@@ -50,6 +50,11 @@ class Spec:
         return f"from {self.low:g} to {self.high:g} {self.unit}".strip()
 
 
+def _(text: str) -> str:
+    """Marks a parameter's help for Slicer's translation tools. The panels look it up."""
+    return text
+
+
 def parameter(default: Any, help: str, *, kind: type | None = None, **details: Any) -> Any:
     """A dataclass field with a `Spec`. A default of None means "found automatically"."""
     spec = Spec(default, help, kind or type(default), **details)

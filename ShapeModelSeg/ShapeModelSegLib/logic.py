@@ -1,5 +1,6 @@
 """MRML in, MRML out. No Qt."""
 
+import json
 import os
 from collections.abc import Sequence
 
@@ -33,6 +34,7 @@ from classicseg.progress import Progress, silent
 from .cases import casesFromNodes
 
 _CURVES = "ShapeModelSeg.fit.Curves"
+_WARNINGS = "ShapeModelSeg.train.Warnings"
 
 
 class ShapeModelSegLogic(SceneLogic):
@@ -84,8 +86,13 @@ class ShapeModelSegLogic(SceneLogic):
             columns[f"Leave-one-out Dice: {segment.name}"] = dice
         table = self._new("vtkMRMLTableNode", "Shape model training")
         fill_table(table, columns)
+        table.SetAttribute(_WARNINGS, json.dumps(result.warnings))
         log_warnings(table, result.warnings)
         return table
+
+    def warnings(self, trainingTable: Node) -> list[str]:
+        """What the training that made this table warned of."""
+        return list(json.loads(trainingTable.GetAttribute(_WARNINGS) or "[]"))
 
     def saveModel(self, path: PathLike) -> None:
         write_shape_model(self._current(), path)

@@ -7,7 +7,8 @@ import classicseg
 from classicseg import BrainParameters, Cancelled, ClassParameters, InputError, Volume
 from classicseg.mrml.tables import table_columns
 from Testing.support import scans
-from Testing.support.host import bend, chart_curves, labels_of, names
+from Testing.support.charts import chart_curves
+from Testing.support.host import bend, labels_of, names
 from Testing.support.phantoms import blocks, dice, oblique
 
 

@@ -7,7 +7,8 @@ from ShapeModelSegLib import ShapeModelSegLogic
 from classicseg import InputError, TrainingParameters
 from classicseg.data.phantoms import SEGMENTS, shape_phantom
 from classicseg.mrml.tables import table_columns
-from Testing.support.host import chart_curves, labels_of, names
+from Testing.support.charts import chart_curves
+from Testing.support.host import labels_of, names
 from Testing.support.phantoms import oblique
 from Testing.support.shapes import coronal, trained
 

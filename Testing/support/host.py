@@ -4,8 +4,6 @@ import numpy as np
 import slicer
 import vtk
 
-from classicseg.mrml.tables import curves_of
-
 
 class Host:
     """A scene with the module logics that saving and loading it need."""
@@ -87,11 +85,6 @@ class Host:
         other = Host(self.folder)
         other.open(path)
         return other
-
-
-def chart_curves(chart):
-    """The x and y values of each series, by its name."""
-    return {curve.name: (curve.x.tolist(), curve.y.tolist()) for curve in curves_of(chart)}
 
 
 def names(node):

@@ -8,10 +8,14 @@ import numpy as np
 from classicseg import Segment, Segmentation, Volume
 from classicseg.labels import label_type
 from classicseg.mrml.geometry import Node, from_world, matrix_from, oriented_image, voxels_of
-from classicseg.mrml.segmentations import LABELMAP, described, segment_labelmap, start_afresh
+from classicseg.mrml.segmentations import (
+    LABELMAP,
+    SURFACE,
+    described,
+    segment_labelmap,
+    start_afresh,
+)
 from classicseg.resample import labels_on_grid
-
-_SURFACE = "Closed surface"
 
 
 class Structures:
@@ -66,7 +70,7 @@ class Structures:
     def write(self, labels: Volume) -> None:
         segments = self.present()
         segmentation = self.node.GetSegmentation()
-        hadSurface = segmentation.ContainsRepresentation(_SURFACE)
+        hadSurface = segmentation.ContainsRepresentation(SURFACE)
         array: np.ndarray = labels.array.astype(label_type(self.freeValue()))
         for deleted in set(self.values.values()) - set(segments):
             array[array == deleted] = 0
@@ -85,7 +89,7 @@ class Structures:
                     segment.AddRepresentation(LABELMAP, self._image)
             self._image.Modified()
             if hadSurface:
-                segmentation.CreateRepresentation(_SURFACE, True)
+                segmentation.CreateRepresentation(SURFACE, True)
         finally:
             self.node.EndModify(modifying)
         self._written = self._image.GetMTime(), len(segments)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..parameters import Parameters, parameter
+from ..parameters import Parameters, _, parameter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -11,16 +11,24 @@ class HeadParameters(Parameters):
     """How a T1 head is read. Brain extraction and tissue classes share these."""
 
     grey_peak: float | None = parameter(
-        None, "Grey level of grey matter, in place of the peak found in the histogram", kind=float
+        None,
+        _("Level of grey matter, in place of the peak found in the histogram"),
+        kind=float,
+        unit="grey levels",
     )
     white_peak: float | None = parameter(
-        None, "Grey level of white matter, in place of the peak found in the histogram", kind=float
+        None,
+        _("Level of white matter, in place of the peak found in the histogram"),
+        kind=float,
+        unit="grey levels",
     )
-    correct_bias: bool = parameter(True, "Even out the scanner's shading first")
+    correct_bias: bool = parameter(True, _("Even out the scanner's shading first"))
     erosion: float = parameter(
-        3.0, "Radius of the erosion that cuts the brain from the scalp", low=1, high=8, unit="mm"
+        3.0, _("Radius of the erosion that cuts the brain from the scalp"), low=1, high=8, unit="mm"
     )
-    refine: bool = parameter(True, "Move the surface that the openings give onto the image's edges")
+    refine: bool = parameter(
+        True, _("Move the surface that the openings give onto the image's edges")
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -37,6 +45,6 @@ class BrainParameters(HeadParameters):
 
     extent: str = parameter(
         "envelope",
-        "envelope fills the ventricles and sulci; tissue is grey and white matter alone",
+        _("envelope fills the ventricles and sulci; tissue is grey and white matter alone"),
         choices=("envelope", "tissue"),
     )

@@ -7,7 +7,7 @@ import threading
 from collections.abc import Sequence
 
 from .. import __version__
-from ..errors import ClassicSegError, InputError
+from ..errors import ClassicSegError, InputError, message_for
 from . import measure, robust, shape, watershed
 
 
@@ -28,10 +28,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # Tidy up as for Ctrl-C.
     try:
         options.run(options)
-    except ClassicSegError as error:
-        return _fail(str(error), 2 if isinstance(error, InputError) else 1)
-    except MemoryError:
-        return _fail("There is not enough memory for this image. Crop it or resample it.", 2)
+    except (ClassicSegError, MemoryError) as error:
+        return _fail(message_for(error), 2 if isinstance(error, InputError | MemoryError) else 1)
     except KeyboardInterrupt:
         return _fail("Interrupted.", 1)
     return 0

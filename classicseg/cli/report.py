@@ -10,7 +10,7 @@ from typing import Any
 
 from ..io import write_segmentation
 from ..labels import count_labels
-from ..measure import fitting_unit, measure_volumes
+from ..measure import cell_text, fitting_unit, measure_volumes
 from ..picking import pick_structures
 from ..picture import write_picture
 from ..progress import Progress, silent
@@ -96,14 +96,9 @@ def report_json(options: argparse.Namespace, warnings: Sequence[str], **numbers:
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    def text(cell: object) -> str:
-        if isinstance(cell, float):
-            return f"{cell:.1f}" if abs(cell) >= 100 else f"{cell:#.4g}"
-        return "-" if cell is None else str(cell)
-
     columns = []
     for heading, *cells in zip(headings, *rows, strict=True):
-        texts = [heading, *map(text, cells)]
+        texts = [heading, *map(cell_text, cells)]
         justify = str.ljust if any(isinstance(cell, str) for cell in cells) else str.rjust
         columns.append([justify(cell, max(map(len, texts))) for cell in texts])
     for line in zip(*columns, strict=True):

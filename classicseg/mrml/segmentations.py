@@ -24,7 +24,7 @@ from .geometry import (
     voxels_of,
 )
 
-LABELMAP = "Binary labelmap"
+LABELMAP, SURFACE = "Binary labelmap", "Closed surface"
 
 
 def check_output_node(node: Node, scene: Node) -> None:

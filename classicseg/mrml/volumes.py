@@ -30,7 +30,14 @@ def store_volume(
             class_name, scene.GenerateUniqueName(f"{source.GetName()} {suffix}")
         )
     node.SetAndObserveTransformNodeID(source.GetTransformNodeID() if is_linear(source) else None)
-    local = from_world(volume, node)
+    return _filled(node, from_world(volume, node))
+
+
+def add_volume(scene: Node, volume: Volume, name: str) -> Node:
+    return _filled(scene.AddNewNodeByClass(SCALAR, scene.GenerateUniqueName(name)), volume)
+
+
+def _filled(node: Node, local: Volume) -> Node:
     image = vtk.vtkImageData()
     image.ShallowCopy(oriented_image(Volume(local.array)))
     node.SetIJKToRASMatrix(slicer.util.vtkMatrixFromArray(local.ijk_to_ras))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..parameters import Parameters, parameter
+from ..parameters import Parameters, _, parameter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,41 +16,48 @@ class ClassParameters(Parameters):
 
     axis: str = parameter(
         "auto",
-        "Voxel axis along which grey levels drift; auto is that of the thickest voxels, "
-        "or else the one nearest to head-foot",
+        _(
+            "Voxel axis along which grey levels drift; auto is that of the thickest voxels, "
+            "or else the one nearest to head-foot"
+        ),
         choices=("auto", "i", "j", "k"),
     )
-    first_slice: int | None = parameter(None, "First slice to label", kind=int, low=0)
-    last_slice: int | None = parameter(None, "Last slice to label", kind=int, low=0)
+    first_slice: int | None = parameter(None, _("First slice to label"), kind=int, low=0)
+    last_slice: int | None = parameter(None, _("Last slice to label"), kind=int, low=0)
     triplet: int | None = parameter(
-        None, "Estimate the classes only on this slice and its two neighbours", kind=int, low=0
+        None, _("Estimate the classes only on this slice and its two neighbours"), kind=int, low=0
     )
-    window: int = parameter(9, "Width of the data window", choices=(5, 7, 9, 11), unit="voxels")
+    window: int = parameter(9, _("Width of the data window"), choices=(5, 7, 9, 11), unit="voxels")
     leftover: float = parameter(
         0.001,
-        "Share of a slice that may stay without a class; more gives fewer classes",
+        _("Share of a slice that may stay without a class; more gives fewer classes"),
         low=0,
         high=0.5,
     )
     least_contrast: float = parameter(
         0.03,
-        "Levels closer than this share of the stack's range are one class",
+        _("Levels closer than this share of the stack's range are one class"),
         low=0.001,
         high=0.5,
     )
     uneven_classes: bool = parameter(
-        True, "Give a class to spots and textured objects, such as nuclei, that have no even inside"
+        True,
+        _("Give a class to spots and textured objects, such as nuclei, that have no even inside"),
     )
     final_width: float = parameter(
-        3.0, "How far from its level a class may reach", low=1, high=10, unit="standard deviations"
+        3.0,
+        _("How far from its level a class may reach"),
+        low=1,
+        high=10,
+        unit="standard deviations",
     )
     seed_neighbours: int = parameter(
-        15, "Of 26 neighbours, how many must fit a class to plant a seed", low=0, high=26
+        15, _("Of 26 neighbours, how many must fit a class to plant a seed"), low=0, high=26
     )
     grow_neighbours: int = parameter(
-        1, "Of 26 neighbours, how many must have a class for it to grow", low=0, high=26
+        1, _("Of 26 neighbours, how many must have a class for it to grow"), low=0, high=26
     )
-    polish: bool = parameter(True, "Settle stray and boundary voxels by their neighbours")
+    polish: bool = parameter(True, _("Settle stray and boundary voxels by their neighbours"))
 
     def __post_init__(self) -> None:
         super().__post_init__()

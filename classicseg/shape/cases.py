@@ -12,6 +12,7 @@ from ..io import read_segmentation, read_volume
 from ..io.case_list import read_case_list
 from ..io.write import PathLike
 from ..labels import count_labels, start_on_grid
+from ..progress import Progress
 from ..segments import Segment, Segmentation, segments_for
 from ..volume import Volume
 from ..watershed.marks import plane_of
@@ -65,13 +66,17 @@ def read_training_cases(path: PathLike) -> Iterator[TrainingCase]:
 
 
 def examples_from(
-    cases: Iterable[TrainingCase], values: Sequence[int | str] | None, plane: str | None
+    cases: Iterable[TrainingCase],
+    values: Sequence[int | str] | None,
+    plane: str | None,
+    progress: Progress,
 ) -> tuple[list[Example], tuple[Segment, ...], tuple[str, ...]]:
     """The examples, the structures as the first case names them, and what to warn of."""
     examples: list[Example] = []
     segments: tuple[Segment, ...] = ()
     warnings: list[str] = []
     for position, case in enumerate(cases, 1):
+        progress(0, "Reading the cases")
         name = case.name or f"case {position}"
         try:
             labels = _labels(case)

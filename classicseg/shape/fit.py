@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..labels import label_type
 from ..morphology import touches_border
 from ..parallel import in_threads
-from ..parameters import Parameters, parameter
+from ..parameters import Parameters, _, parameter
 from ..progress import Progress, portion, silent
 from ..segments import Segmentation
 from ..volume import Orientation, Volume, voxels_at
@@ -44,11 +44,11 @@ class FitParameters(Parameters):
     """Settings of `fit_shape_model`."""
 
     last_step: str = parameter(
-        "voxels", "Stop after this step; final-outliers ends the paper's search", choices=STEPS
+        "voxels", _("Stop after this step; final-outliers ends the paper's search"), choices=STEPS
     )
     slice: int | None = parameter(
         None,
-        "For a 2D model on a volume: the slice, from 0; the best match if not given",
+        _("For a 2D model on a volume: the slice, from 0; the best match if not given"),
         kind=int,
         low=0,
     )
@@ -105,7 +105,7 @@ def fit_shape_model(
     parameters = parameters or FitParameters()
     progress(0, "Finding the structures")
     point, transform = _start(volume, start)
-    view = _view(volume, model, parameters.slice, point)
+    view = _view(volume, model, parameters.slice, point, progress)
     image, warnings = view.scan()
     if transform is None:
         near = None if point is None else view.from_ras(point)
@@ -205,7 +205,13 @@ def _start(volume: Volume, start: ArrayLike | None) -> tuple[np.ndarray | None, 
     return point, given if is_matrix else None
 
 
-def _view(volume: Volume, model: ShapeModel, index: int | None, point: np.ndarray | None) -> View:
+def _view(
+    volume: Volume,
+    model: ShapeModel,
+    index: int | None,
+    point: np.ndarray | None,
+    progress: Progress,
+) -> View:
     orientation = Orientation.of(volume)
     shape = orientation.apply(volume.array).shape
     if model.plane is None:
@@ -231,10 +237,10 @@ def _view(volume: Volume, model: ShapeModel, index: int | None, point: np.ndarra
         return View(volume, plane, int(np.floor(standard_index(volume, point)[plane] + 0.5)))
     whole = View(volume).scan()[0].array
     to_mm = View(volume, plane).to_mm
-    matches = [
-        best_match(model.context, Image(one, to_mm)) if np.ptp(one) else -1
-        for one in np.moveaxis(whole, plane, 0)
-    ]
+    matches = []
+    for one in np.moveaxis(whole, plane, 0):
+        progress(0, "Finding the slice")
+        matches.append(best_match(model.context, Image(one, to_mm)) if np.ptp(one) else -1)
     return View(volume, plane, int(np.argmax(matches)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError
-from ..parameters import Parameters, parameter
+from ..parameters import Parameters, _, parameter
 from ..progress import Progress, portion, silent
 from ..segments import Segment
 from .alignment import context_of, model_grid, poses_of, unseen_share
@@ -34,12 +34,12 @@ class TrainingParameters(Parameters):
 
     plane: str | None = parameter(
         None,
-        "Train a 2D model on the slice of each volume that shows the structures best",
+        _("Train a 2D model on the slice of each volume that shows the structures best"),
         kind=str,
         choices=PLANES,
     )
     leave_one_out: bool = parameter(
-        False, "Also fit each case with a model of the others, which takes as many times longer"
+        False, _("Also fit each case with a model of the others, which takes as many times longer")
     )
 
 
@@ -78,7 +78,7 @@ def train_shape_model(
     """
     parameters = parameters or TrainingParameters()
     progress(0, "Reading the cases")
-    examples, segments, warnings = examples_from(cases, labels, parameters.plane)
+    examples, segments, warnings = examples_from(cases, labels, parameters.plane, progress)
     if parameters.leave_one_out and len(examples) < 2:
         raise InputError("Leave-one-out needs at least two cases.")
     rounds = 1 + parameters.leave_one_out * len(examples)

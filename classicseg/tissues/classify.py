@@ -13,7 +13,7 @@ from ..brain.stripped import stripped_brain
 from ..histogram import Histogram
 from ..labels import mask_on_grid
 from ..morphology import dilate
-from ..parameters import parameter
+from ..parameters import _, parameter
 from ..progress import Progress, portion, silent
 from ..segments import CSF, GREY_MATTER, WHITE_MATTER, Segmentation
 from ..volume import Volume, bounding_box, uncrop
@@ -31,7 +31,7 @@ class TissueParameters(HeadParameters):
 
     locality: float = parameter(
         8.0,
-        "Distance over which the levels of grey and white matter may vary",
+        _("Distance over which the levels of grey and white matter may vary"),
         low=4,
         high=200,
         unit="mm",

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..intensity import thinned, usable_voxels
 from ..morphology import over_cube
-from ..parameters import Parameters, parameter
+from ..parameters import Parameters, _, parameter
 from ..progress import Progress, portion, silent
 from ..volume import Orientation, Volume
 from .adaptive_filter import adaptive_filter, without_ripple
@@ -23,21 +23,21 @@ class DenoiseParameters(Parameters):
 
     noise: float | None = parameter(
         None,
-        "Standard deviation of the noise, in place of the estimate",
+        _("Standard deviation of the noise, in place of the estimate"),
         kind=float,
         low=0,
         unit="grey levels",
     )
     width: float = parameter(
         1.6,
-        "Standard deviation of the kernel in even regions",
+        _("Standard deviation of the kernel in even regions"),
         low=0.3,
         high=5,
         unit="finest voxel sides",
     )
     kernel: str = parameter(
         "graded",
-        "How the kernel narrows at edges; paper is slower and less exact",
+        _("How the kernel narrows at edges; paper is slower and less exact"),
         choices=tuple(_KERNELS),
     )
 
@@ -125,7 +125,7 @@ def scaled(volume: Volume, given_noise: float | None) -> Scaled:
 def _fill_gaps(image: np.ndarray, usable: np.ndarray) -> None:
     """Continue the image a few voxels into its gaps, so that they make no edges."""
     image[~usable] = 0
-    for _ in range(3):
+    for _round in range(3):
         counts = over_cube(np.add, usable.view(np.uint8))
         rim = ~usable & (counts > 0)
         image[rim] = over_cube(np.add, image)[rim] / counts[rim]

@@ -10,7 +10,7 @@ from ..errors import InputError
 from ..intensity import thinned, usable_values
 from ..labels import as_labels, count_labels, label_type, mask_on_grid, start_on_grid
 from ..morphology import over_cube, over_faces
-from ..parameters import Parameters, parameter
+from ..parameters import Parameters, _, parameter
 from ..progress import Progress, portion, silent
 from ..segments import Segment, Segmentation, segments_for
 from ..volume import Orientation, Volume
@@ -28,32 +28,32 @@ class GrowParameters(Parameters):
 
     tolerance: float | None = parameter(
         None,
-        "Largest step within a seed; about the noise if not given",
+        _("Largest step within a seed; about the noise if not given"),
         kind=float,
         low=0,
         unit="grey levels",
     )
     least_seed: int | None = parameter(
         None,
-        "Smallest seed; 20 if not given, or 2 where there is no noise",
+        _("Smallest seed; 20 if not given, or 2 where there is no noise"),
         kind=int,
         low=1,
         unit="voxels",
     )
     seed_margin: int = parameter(
         0,
-        "Keep seeds this far from any larger step, so thin bridges do not join them",
+        _("Keep seeds this far from any larger step, so thin bridges do not join them"),
         low=0,
         high=10,
         unit="voxels",
     )
     darkest: float | None = parameter(
-        None, "Grey levels below this count as equal to it", kind=float
+        None, _("Levels below this count as equal to it"), kind=float, unit="grey levels"
     )
     brightest: float | None = parameter(
-        None, "Grey levels above this count as equal to it", kind=float
+        None, _("Levels above this count as equal to it"), kind=float, unit="grey levels"
     )
-    keep_watershed: bool = parameter(False, "Leave 0 in the voxels that two regions reach alike")
+    keep_watershed: bool = parameter(False, _("Leave 0 in the voxels that two regions reach alike"))
 
     def __post_init__(self) -> None:
         super().__post_init__()

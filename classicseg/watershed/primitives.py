@@ -10,7 +10,7 @@ from ..intensity import usable_voxels
 from ..labels import label_type, mask_on_grid
 from ..morphology import pairs
 from ..parallel import by_slabs
-from ..parameters import parameter
+from ..parameters import _, parameter
 from ..progress import Progress, portion, silent
 from ..volume import Volume, bounding_box, uncrop
 from .basins import watershed_basins
@@ -27,10 +27,10 @@ _CONTEXT = 8  # Voxels round a mask that the filter looks at
 class WatershedParameters(DenoiseParameters):
     """Settings of `find_primitives`, and of a `Session`."""
 
-    denoise: bool = parameter(True, "Filter the image first")
-    connectivity: int = parameter(26, "Neighbours that water can flow to", choices=(6, 26))
+    denoise: bool = parameter(True, _("Filter the image first"))
+    connectivity: int = parameter(26, _("Neighbours that water can flow to"), choices=(6, 26))
     merge_level: float = parameter(
-        0.5, "Share of the basins that is merged away", low=0, high=MOST_MERGED
+        0.5, _("Share of the basins that is merged away"), low=0, high=MOST_MERGED
     )
 
 
@@ -132,7 +132,7 @@ def _with_fair_crests(basins: np.ndarray, count: int, image: np.ndarray) -> tupl
         return result
 
     moved = basins
-    for _ in range(2):  # The voxel at a corner has no face on the basin that it belongs to.
+    for _round in range(2):  # The voxel at a corner has no face on the basin that it belongs to.
         moved = by_slabs(fair, moved, image, halo=1)
     kept = np.bincount(moved.ravel(), minlength=count + 1) > 0
     kept[0] = False

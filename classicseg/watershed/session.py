@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ..errors import InputError
 from ..labels import start_on_grid
-from ..parameters import parameter
+from ..parameters import _, parameter
 from ..progress import Progress, portion, silent
 from ..segments import MOST_SEGMENTS
 from ..volume import Volume, voxels_at
@@ -32,7 +32,9 @@ class SessionParameters(WatershedParameters):
 
     rule: str = parameter(
         "patches",
-        "How a step is made: patches follows the image to the voxel, primitives is the paper's rule",
+        _(
+            "How a step is made: patches follows the image to the voxel, primitives is the paper's rule"
+        ),
         choices=("patches", "primitives"),
     )
 
@@ -72,7 +74,7 @@ class Session:
         session = cls(
             find_primitives(volume, every_level, mask=mask, progress=progress), parameters
         )
-        _ = session._basin_boxes  # So that the first click is as quick as the rest.
+        assert len(session._basin_boxes)  # Found now, so that the first click is quick.
         return session
 
     @property

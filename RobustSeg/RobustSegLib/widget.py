@@ -1,0 +1,132 @@
+"""The RobustSeg panel. No computing."""
+
+from functools import partial
+from typing import ClassVar
+
+from slicer.i18n import tr as _
+
+from classicseg import BrainParameters, ClassParameters, TissueParameters
+from classicseg.mrml.geometry import Node
+from classicseg.mrml.tables import curves_of
+from classicseg.panel import desktop
+from classicseg.panel.base import Panel
+from classicseg.panel.picker import Picker
+from classicseg.panel.sketch import draw_curves
+from classicseg.panel.widgets import set_note
+from classicseg.parameters import Parameters
+
+from .logic import RobustSegLogic
+
+_PEAKS = {"Grey matter": "grey_peak", "White matter": "white_peak"}
+
+
+class RobustSegWidget(Panel):
+    logicClass = RobustSegLogic
+    tasks: ClassVar[dict[str, type[Parameters]]] = {
+        "brain": BrainParameters,
+        "tissues": TissueParameters,
+        "classes": ClassParameters,
+    }
+    perVolume = (
+        *("Output", "Picked", "picks", "Mask", "mask_segment"),
+        *("grey_peak", "white_peak", "first_slice", "last_slice", "triplet"),
+    )
+
+    def build(self) -> None:
+        ui, controls = self.ui, self.controls
+        controls.node(ui.outputSelector, "Output")
+        self.bindMask()
+        controls.check(ui.maskIsBrainBox, "mask_is_brain")
+        advanced = partial(controls.parameters, ui.advancedGrid.layout())
+        advanced(BrainParameters, {"extent": _("Extent:")}, "brain")
+        head = {
+            "correct_bias": _("Correct shading:"),
+            "erosion": _("Erosion:"),
+            "refine": _("Refine surface:"),
+        }
+        advanced(BrainParameters, head, "brain tissues")
+        advanced(TissueParameters, {"locality": _("Locality:")}, "tissues")
+        classes = {
+            "axis": _("Stack axis:"),
+            "first_slice": _("First slice:"),
+            "last_slice": _("Last slice:"),
+            "triplet": _("Estimate on slice:"),
+            "window": _("Window:"),
+            "leftover": _("Leftover:"),
+            "least_contrast": _("Least contrast:"),
+            "uneven_classes": _("Uneven classes:"),
+            "final_width": _("Final width:"),
+            "seed_neighbours": _("Seed neighbours:"),
+            "grow_neighbours": _("Grow neighbours:"),
+            "polish": _("Polish:"),
+        }
+        advanced(ClassParameters, classes, "classes")
+        peaks = {"grey_peak": _("Grey peak:"), "white_peak": _("White peak:")}
+        controls.parameters(ui.peakGrid.layout(), BrainParameters, peaks, "brain tissues")
+        self.onClick(ui.histogramButton, lambda: desktop.show_chart(self._charts()[0]))
+        self.onClick(ui.driftButton, lambda: desktop.show_chart(self._charts()[1]))
+        self.picker = Picker(self, lambda: self.settings.reference("Output"))
+
+    def apply(self) -> None:
+        task, options = self.task(), self.maskArguments()
+        if task == "tissues" and options["maskNode"] is not None:
+            options["maskIsBrain"] = self.settings.get("mask_is_brain", False)
+        method = {
+            "brain": self.logic.extractBrain,
+            "tissues": self.logic.segmentTissues,
+            "classes": self.logic.findClasses,
+        }[task]
+        self.runner.start(
+            method,
+            self.volume,
+            self.settings.reference("Output"),
+            parameters=self.parameters(),
+            then=partial(self._onFinished, task),
+            **options,
+        )
+
+    def resultNode(self) -> Node:
+        return self.picker.node or self.settings.reference("Output")
+
+    def onSettingChanged(self, name: str) -> None:
+        if name == "Output":
+            self.picker.forget()
+        super().onSettingChanged(name)
+
+    def update(self) -> None:
+        ui, (histogram, drift) = self.ui, self._charts()
+        curves = [] if histogram is None else curves_of(histogram)
+        ui.maskIsBrainBox.enabled = self.settings.reference("Mask") is not None
+        ui.histogramPicture.visible = ui.histogramButton.visible = bool(curves)
+        ui.peakGrid.enabled = not self.runner.busy
+        draw_curves(ui.histogramPicture, curves)
+        modes = {curve.name: float(curve.x[0]) for curve in curves[1:]}
+        found = ", ".join(f"{name} {level:.4g}" for name, level in modes.items())
+        set_note(
+            ui.histogramNote,
+            _("Modes: {modes}").format(modes=found)
+            if modes
+            else _("After Apply, the histogram is shown here with the modes that were found."),
+        )
+        for name, parameter in _PEAKS.items():
+            if name in modes:
+                self.controls.suggest(parameter, modes[name])
+        ui.driftSection.visible = drift is not None
+        if drift is not None:
+            draw_curves(ui.driftPicture, curves_of(drift))
+        output = self.settings.reference("Output")
+        self.picker.update(
+            output is not None and output.GetSegmentation().GetNumberOfSegments() > 0
+        )
+
+    def _charts(self) -> tuple[Node, Node]:
+        output = self.settings.reference("Output")
+        if output is None:
+            return None, None
+        return self.logic.histogramChart(output), self.logic.driftChart(output)
+
+    def _onFinished(self, task: str, node: Node) -> None:
+        self.picker.forget()
+        self.present(node)
+        if task != "brain":  # CSF, or the background, would wrap everything else.
+            node.GetDisplayNode().SetSegmentVisibility3D(f"RobustSeg.{task}.1", False)

@@ -1,0 +1,39 @@
+"""The entry file that Slicer loads. The module itself is in ShapeModelSegLib."""
+
+import sys
+from pathlib import Path
+
+from slicer.i18n import tr as _
+from slicer.ScriptedLoadableModule import ScriptedLoadableModule
+
+# An installed extension has the library beside this file, and a clone has it one folder up.
+_CLONE = Path(__file__).resolve().parents[1]
+if (_CLONE / "classicseg").is_dir() and str(_CLONE) not in sys.path:
+    sys.path.insert(0, str(_CLONE))
+
+from ShapeModelSegLib import ShapeModelSegLogic
+from ShapeModelSegLib.selftest import ShapeModelSegTest
+from ShapeModelSegLib.widget import ShapeModelSegWidget
+
+from classicseg.panel.registration import describe
+from classicseg.panel.widgets import Widget
+
+__all__ = ["ShapeModelSeg", "ShapeModelSegLogic", "ShapeModelSegTest", "ShapeModelSegWidget"]
+
+
+class ShapeModelSeg(ScriptedLoadableModule):
+    def __init__(self, parent: Widget) -> None:
+        ScriptedLoadableModule.__init__(self, parent)
+        describe(
+            parent,
+            _("ShapeModelSeg: Train and Fit"),
+            _(
+                "Label a few scans, and the rest label themselves. Under Train a model, add the "
+                "labelled scans, train and save. Under Fit a model, choose a new scan and click "
+                "Fit. To try it without data, click Examples among the training cases."
+            ),
+            [
+                "Duta and Sonka (1998). Segmentation and interpretation of MR brain images: an "
+                "improved active shape model."
+            ],
+        )

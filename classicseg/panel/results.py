@@ -1,0 +1,89 @@
+"""The section that shows a result, and leads on to Slicer's own modules."""
+
+from collections.abc import Callable
+
+import ctk
+import qt
+from slicer.i18n import tr as _
+
+from ..errors import InputError
+from ..mrml.geometry import Node
+from ..mrml.logic import SceneLogic
+from ..mrml.segmentations import SURFACE
+from ..mrml.tables import table_columns
+from . import desktop
+from .widgets import WARNING_COLOUR, Widget, fill_grid, note_label, row_of, set_note
+
+
+class ResultSection:
+    def __init__(self, logic: SceneLogic, changed: Callable[[], object]) -> None:
+        self._logic, self._changed = logic, changed
+        self._node: Node = None
+        self.widget = ctk.ctkCollapsibleButton()
+        self.table = qt.QTableWidget()
+        self.table.toolTip = _("The result as it was computed. Segment Statistics measures edits.")
+        self.warningLabel = note_label()
+        self.show3DButton = self._button(
+            _("Show 3D"), _("Show the segments as surfaces in the 3D view."), self._onShow3D
+        )
+        self.show3DButton.checkable = True
+        self.editButton = self._button(
+            _("Edit in Segment Editor"),
+            _("Correct the segments with Slicer's tools."),
+            lambda: desktop.open_in_editor(self._node),
+        )
+        self.statisticsButton = self._button(
+            _("Segment Statistics"),
+            _("Measure the segments with Slicer's module."),
+            lambda: desktop.open_in_statistics(self._node),
+        )
+        layout = qt.QVBoxLayout(self.widget)
+        layout.addWidget(self.table)
+        layout.addWidget(self.warningLabel)
+        layout.addWidget(row_of(self.show3DButton, self.editButton, self.statisticsButton))
+
+    def show(self, node: Node) -> None:
+        """Anything but a segmentation that holds a result hides the section."""
+        isSegmentation = node is not None and node.IsA("vtkMRMLSegmentationNode")
+        table = self._logic.statisticsTable(node) if isSegmentation else None
+        self._node = node
+        self.widget.visible = table is not None and table.GetNumberOfRows() > 0
+        if table is None:
+            return
+        self.widget.text = _("Result: {name}").format(name=node.GetName().replace("&", "&&"))
+        fill_grid(self.table, _shortened(table_columns(table)))
+        try:
+            warnings = self._logic.record(node)["warnings"]
+        except InputError as error:
+            warnings = [str(error)]
+        set_note(self.warningLabel, "\n".join(warnings), WARNING_COLOUR)
+        self.show3DButton.checked = bool(node.GetSegmentation().ContainsRepresentation(SURFACE))
+
+    def _onShow3D(self) -> None:
+        if self.show3DButton.checked:
+            self._node.CreateClosedSurfaceRepresentation()
+            desktop.centre_3d_views()
+        else:
+            self._node.RemoveClosedSurfaceRepresentation()
+        self._changed()
+
+    @staticmethod
+    def _button(text: str, tip: str, action: Callable[[], object]) -> Widget:
+        button = qt.QPushButton(text)
+        button.toolTip = tip
+        button.connect("clicked()", action)
+        return button
+
+
+def _shortened(columns: dict[str, list[object]]) -> dict[str, list[object]]:
+    """What fits a panel. The table node has the rest."""
+    headings = {"Segment": _("Segment"), "Mean": _("Mean level"), "Fit score": _("Fit score")}
+    for name in columns:
+        if name.startswith("Volume"):
+            headings[name] = _("Volume") + name.removeprefix("Volume")
+    shown = {headings[name]: values for name, values in columns.items() if name in headings}
+    flags = {"Doubtful": _("doubtful"), "Touches border": _("at the edge")}
+    raised = [
+        [text * (v == "yes") for v in columns[n]] for n, text in flags.items() if n in columns
+    ]
+    return shown | {_("Note"): [", ".join(filter(None, row)) for row in zip(*raised, strict=True)]}
