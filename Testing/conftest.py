@@ -4,6 +4,8 @@ import pytest
 
 # For the test workers, which start after this: their idle BLAS threads would spin on each other's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# For the many processes that tests start, which would each compile the package again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 
 @pytest.fixture
@@ -42,3 +44,12 @@ def app(tmp_path, monkeypatch, mrml_errors):
     application = Application(tmp_path, monkeypatch)
     yield application
     application.quit()
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch, capsys):
+    """Run a command line in an empty folder. Gives its status, its output and its errors."""
+    from classicseg.cli import main
+
+    monkeypatch.chdir(tmp_path)
+    return lambda line, *more: (main([*line.split(), *map(str, more)]), *capsys.readouterr())

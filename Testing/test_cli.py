@@ -15,21 +15,13 @@ from classicseg import (
     write_segmentation,
     write_volume,
 )
-from classicseg.cli import main
 from Testing.support import scans
 from Testing.support.phantoms import blocks, drawn, oblique
 
 
-@pytest.fixture
-def run(tmp_path, monkeypatch, capsys):
-    """Run a command line in a folder that has the block phantom as in.nii.gz."""
-    monkeypatch.chdir(tmp_path)
-    write_volume(blocks(matrix=oblique())[0], "in.nii.gz")
-
-    def command(line):
-        return main(line.split()), *capsys.readouterr()
-
-    return command
+@pytest.fixture(autouse=True)
+def block_phantom(tmp_path):
+    write_volume(blocks(matrix=oblique())[0], tmp_path / "in.nii.gz")
 
 
 def test_demo_segments_the_head_prints_volumes_and_draws_it(tmp_path):

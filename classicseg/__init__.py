@@ -1,5 +1,7 @@
 """Classical segmentation of MR and microscopy volumes. The names below are the public library."""
 
+from .batch.run import BatchResult, run_batch
+from .batch.summary import CaseResult
 from .brain.extract import BrainResult, extract_brain
 from .brain.parameters import BrainParameters
 from .errors import Cancelled, ClassicSegError, InputError
@@ -15,6 +17,7 @@ from .shape.model import ShapeModel
 from .shape.storage import read_shape_model, write_shape_model
 from .shape.train import TrainingParameters, TrainingResult, train_shape_model
 from .tissues.classify import TissueParameters, TissueResult, segment_tissues
+from .version import __version__
 from .volume import Volume
 from .watershed.denoise import DenoiseParameters, DenoiseResult, denoise, estimate_noise
 from .watershed.growing import GrowParameters, GrowResult, grow_array, grow_regions
@@ -22,12 +25,12 @@ from .watershed.primitives import Primitives, WatershedParameters, find_primitiv
 from .watershed.propagate import propagate
 from .watershed.session import Session, SessionParameters
 
-__version__ = "0.1.0"
-
 __all__ = [
+    "BatchResult",
     "BrainParameters",
     "BrainResult",
     "Cancelled",
+    "CaseResult",
     "ClassParameters",
     "ClassResult",
     "ClassicSegError",
@@ -51,6 +54,7 @@ __all__ = [
     "TrainingResult",
     "Volume",
     "WatershedParameters",
+    "__version__",
     "compare",
     "denoise",
     "estimate_noise",
@@ -67,6 +71,7 @@ __all__ = [
     "read_shape_model",
     "read_training_cases",
     "read_volume",
+    "run_batch",
     "segment_tissues",
     "train_shape_model",
     "write_segmentation",

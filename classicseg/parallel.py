@@ -16,15 +16,20 @@ _SLAB_VOXELS = 1 << 19
 _MOST_THREADS = 8  # The work is bound by memory traffic beyond this.
 
 
-def thread_count() -> int:
-    """``CLASSICSEG_THREADS`` if it is set, else the cores that this process may use."""
+def core_count() -> int:
+    """The cores that this process may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return cores or 1
+
+
+def thread_count(shared_by: int = 1) -> int:
+    """``CLASSICSEG_THREADS`` if it is set, else one process's share of the cores."""
     setting = os.environ.get("CLASSICSEG_THREADS")
     if setting:
         if not setting.isdecimal() or int(setting) < 1:
             raise InputError(f"CLASSICSEG_THREADS must be a whole number from 1, not {setting!r}.")
         return int(setting)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_THREADS)
+    return min(max(core_count() // shared_by, 1), _MOST_THREADS)
 
 
 def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:

@@ -6,7 +6,7 @@ import dataclasses
 import math
 import numbers
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -72,3 +72,15 @@ class Parameters:
     @classmethod
     def specs(cls) -> dict[str, Spec]:
         return {field.name: field.metadata["spec"] for field in dataclasses.fields(cls)}
+
+
+Kind = TypeVar("Kind", bound=Parameters)
+
+
+def checked_parameters(parameters: Parameters | None, kind: type[Kind]) -> Kind:
+    """The defaults for None."""
+    if parameters is None:
+        return kind()
+    if not isinstance(parameters, kind):
+        raise InputError(f"parameters must be a classicseg.{kind.__name__}, not {parameters!r}.")
+    return parameters

@@ -5,15 +5,15 @@ from scipy import ndimage
 
 from .intensity import thinned
 from .io.itk import simple_itk
-from .io.write import PathLike, check_output, whole_file
+from .io.whole import whole_file
+from .io.write import PathLike, check_output
 from .segments import Segment, Segmentation
 from .volume import Orientation, Volume
 
-_TILE = 400  # Pixels
 _OPACITY = 0.55
 
 
-def overlay(image: Volume, segmentation: Segmentation) -> np.ndarray:
+def overlay(image: Volume, segmentation: Segmentation, tile: int = 400) -> np.ndarray:
     """RGB bytes: axial, coronal and sagittal views through the segments, bare above and coloured below.
 
     As in Slicer, the subject's right is on the left of the picture, and the sagittal view faces left.
@@ -24,8 +24,12 @@ def overlay(image: Volume, segmentation: Segmentation) -> np.ndarray:
     )
     spacing = orientation.spacing(image)
     sample = thinned(voxels).astype(float)
-    low, high = np.percentile(sample[np.isfinite(sample)], [0.5, 99.7])
-    pixel = (spacing * voxels.shape).max() / _TILE
+    low, high = (
+        np.percentile(sample[np.isfinite(sample)], [0.5, 99.7])
+        if np.isfinite(sample).any()
+        else (0, 1)
+    )
+    pixel = (spacing * voxels.shape).max() / tile
     columns = []
     for axis in range(3):
         others = [other for other in range(3) if other != axis]
@@ -33,11 +37,11 @@ def overlay(image: Volume, segmentation: Segmentation) -> np.ndarray:
         # The exact middle of a brain is the fissure between its halves, which shows little.
         index = int(np.searchsorted(np.cumsum(area), area.sum() * (0.38 if axis == 2 else 0.5)))
         steps = pixel / spacing[others]
-        offset = (np.array(voxels.shape)[others] - 1 - steps * (_TILE - 1)) / 2
+        offset = (np.array(voxels.shape)[others] - 1 - steps * (tile - 1)) / 2
         shades = np.nan_to_num((np.take(voxels, index, axis) - low) / (high - low or 1)).clip(0, 1)
         grey, values = (
             ndimage.affine_transform(
-                plane, np.diag(steps), offset, (_TILE, _TILE), order=order, mode="grid-constant"
+                plane, np.diag(steps), offset, (tile, tile), order=order, mode="grid-constant"
             )
             for plane, order in ((shades, 1), (np.take(labels, index, axis), 0))
         )
@@ -54,8 +58,12 @@ def overlay(image: Volume, segmentation: Segmentation) -> np.ndarray:
 
 def write_picture(image: Volume, segmentation: Segmentation, path: PathLike) -> None:
     """Write `overlay` as a PNG."""
+    write_pixels(overlay(image, segmentation), path, check_output(path, endings=[".png"]))
+
+
+def write_pixels(pixels: np.ndarray, path: PathLike, ending: str) -> None:
     sitk = simple_itk()
-    with whole_file(path, check_output(path, endings=[".png"])) as draft:
-        sitk.WriteImage(
-            sitk.GetImageFromArray(overlay(image, segmentation), isVector=True), str(draft)
-        )
+    with whole_file(path, ending) as draft:
+        picture = sitk.GetImageFromArray(pixels, isVector=True)
+        quality = 85 if ending == ".jpg" else -1
+        sitk.WriteImage(picture, str(draft), useCompression=True, compressionLevel=quality)

@@ -18,11 +18,11 @@ from classicseg import (
 )
 from classicseg.mrml.geometry import Node
 from classicseg.mrml.inputs import image_and_mask
-from classicseg.mrml.logic import SceneLogic, checked_parameters
+from classicseg.mrml.logic import SceneLogic
 from classicseg.mrml.segmentations import check_output_node
 from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.tables import Curve, fill_chart
-from classicseg.parameters import Parameters
+from classicseg.parameters import Parameters, checked_parameters
 from classicseg.progress import Progress, silent
 
 

@@ -38,9 +38,9 @@ class RobustSegWidget(Panel):
         self.bindMask()
         controls.check(ui.maskIsBrainBox, "mask_is_brain")
         advanced = partial(controls.parameters, ui.advancedGrid.layout())
+        advanced(BrainParameters, {"correct_bias": _("Correct shading:")})
         advanced(BrainParameters, {"extent": _("Extent:")}, "brain")
         head = {
-            "correct_bias": _("Correct shading:"),
             "erosion": _("Erosion:"),
             "refine": _("Refine surface:"),
         }

@@ -25,10 +25,11 @@ from classicseg import (
 from classicseg.io.write import PathLike
 from classicseg.mrml.geometry import Node, check_output_kind, matrix_from
 from classicseg.mrml.inputs import image_and_mask, points_from
-from classicseg.mrml.logic import SceneLogic, checked_parameters, log_warnings
+from classicseg.mrml.logic import SceneLogic, log_warnings
 from classicseg.mrml.segmentations import check_output_node
 from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.tables import Curve, fill_chart, fill_table
+from classicseg.parameters import checked_parameters
 from classicseg.progress import Progress, silent
 
 from .cases import casesFromNodes

@@ -1,10 +1,10 @@
 import argparse
 import sys
 
-from Testing.benchmark import robust, shape, watershed
+from Testing.benchmark import cohort, robust, shape, watershed
 from Testing.support.scans import DATA
 
-SECTIONS = robust.SECTIONS | watershed.SECTIONS | shape.SECTIONS
+SECTIONS = robust.SECTIONS | watershed.SECTIONS | shape.SECTIONS | cohort.SECTIONS
 
 parser = argparse.ArgumentParser(
     prog="python -m Testing.benchmark",

@@ -1,5 +1,6 @@
 """Printing figures beside their targets, and timing whole processes."""
 
+import os
 import statistics
 import subprocess
 import sys
@@ -34,10 +35,13 @@ print(time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 10
 """
 
 
-def whole_process(*arguments):
+def whole_process(*arguments, threads=None):
     """Wall seconds and peak GB of one run of Python with these arguments."""
+    held = {"CLASSICSEG_THREADS": str(threads)} if threads else {}
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
-    return tuple(map(float, subprocess.check_output(command, cwd=REPOSITORY).split()))
+    return tuple(
+        map(float, subprocess.check_output(command, cwd=REPOSITORY, env=os.environ | held).split())
+    )
 
 
 def seconds(work, repeats=3):

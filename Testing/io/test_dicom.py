@@ -1,40 +1,15 @@
 import numpy as np
 import pytest
-import SimpleITK as sitk
 
 from classicseg import InputError, read_volume
+from Testing.support.dicom import write_series
 
 VOXELS = np.random.default_rng(0).integers(-500, 500, (6, 8, 9)).astype(np.int16)
 
 
-def write_series(folder, number=1, tilt=0.0):
-    """Slices 2 mm apart, in files whose names are out of order."""
-    paths = [folder / f"s{number}_{(5 * index) % 7}" for index in range(len(VOXELS))]
-    for index, path in enumerate(paths):
-        image = sitk.GetImageFromArray(VOXELS[index] + np.int16(number))
-        image.SetSpacing((0.5, 0.75))
-        tags = {
-            "0008|0060": "MR",
-            "0008|103e": f"Scan {number}",
-            "0020|000e": f"1.2.3.{number}",
-            "0020|0011": str(number),
-            "0020|0013": str(len(VOXELS) - index),
-            "0020|0032": f"10\\{20 + tilt * index}\\{2 * index}",
-            "0020|0037": "1\\0\\0\\0\\1\\0",
-        }
-        for key, value in tags.items():
-            image.SetMetaData(key, value)
-        writer = sitk.ImageFileWriter()
-        writer.KeepOriginalImageUIDOn()
-        writer.SetImageIO("GDCMImageIO")
-        writer.SetFileName(str(path))
-        writer.Execute(image)
-    return paths
-
-
 @pytest.mark.parametrize("tilt", [0, 0.5])
 def test_slices_are_placed_by_position_among_strays_and_copies(tmp_path, tilt):
-    paths = write_series(tmp_path, tilt=tilt)
+    paths = write_series(tmp_path, VOXELS, tilt=tilt)
     (tmp_path / "README.txt").write_text("stray")
     (tmp_path / "copy").write_bytes(paths[2].read_bytes())
     found = read_volume(tmp_path)
@@ -43,15 +18,15 @@ def test_slices_are_placed_by_position_among_strays_and_copies(tmp_path, tilt):
 
 
 def test_several_series_are_listed_and_one_can_be_chosen(tmp_path):
-    write_series(tmp_path, 1)
-    write_series(tmp_path, 2)
+    write_series(tmp_path, VOXELS, 1)
+    write_series(tmp_path, VOXELS, 2)
     with pytest.raises(InputError, match=r"(?s)2 DICOM series.*--series.*Scan 1, 6 files.*Scan 2"):
         read_volume(tmp_path)
     assert np.array_equal(read_volume(tmp_path, series=2).array, VOXELS + 2)
 
 
 def test_a_missing_slice_is_named(tmp_path):
-    paths = write_series(tmp_path)
+    paths = write_series(tmp_path, VOXELS)
     paths[3].unlink()
     with pytest.raises(InputError, match=f"4 mm between {paths[2].name} and {paths[4].name}"):
         read_volume(tmp_path)

@@ -11,6 +11,7 @@ from classicseg import (
     read_volume,
 )
 from classicseg.resample import labels_on_grid
+from Testing.support.hard import shaded
 from Testing.support.phantoms import (
     PAPER_LEVELS,
     PAPER_SLICE,
@@ -48,11 +49,17 @@ def test_drift_larger_than_the_contrast_is_followed_along_any_axis(axis):
     assert np.mean(result.labels.array == np.moveaxis(truth, 0, place)) > 0.999
 
 
-def test_touching_classes_that_overlap_in_grey_level():
-    truth = np.ones((20, 60, 60), np.uint8)
-    truth[:, :, 30:] = 2
-    volume = Volume(117 + 18.0 * truth + np.random.default_rng(0).normal(0, 8, truth.shape))
+@pytest.mark.parametrize(("size", "step"), [(40, 12.0), (40, 18.0), (60, 18.0), (128, 12.0)])
+def test_touching_classes_that_overlap_in_grey_level_are_not_taken_for_shading(size, step):
+    truth = np.ones((12, size, size), np.uint8)
+    truth[:, :, size // 2 :] = 2
+    volume = Volume(117 + step * truth + np.random.default_rng(0).normal(0, 8, truth.shape))
     assert np.mean(find_classes(volume).labels.array == truth) > 0.995
+
+
+def test_the_papers_phantom_under_strong_shading():
+    volume, truth, _ = paper_phantom()
+    assert np.mean(find_classes(shaded(volume)).labels.array == truth) > 0.999
 
 
 @pytest.mark.parametrize("noise", [0, 5])

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from classicseg import InputError, Session, SessionParameters, Volume
 from classicseg.mrml.geometry import Node, is_linear, matrix_from, to_world
 from classicseg.mrml.inputs import curve_points, image_and_mask, segment_ids_in
-from classicseg.mrml.logic import SceneLogic, checked_parameters
+from classicseg.mrml.logic import SceneLogic
 from classicseg.mrml.segmentations import (
     adopt_source_volume,
     check_output_node,
@@ -22,6 +22,7 @@ from classicseg.mrml.settings import NODE_CLASS, singleton_node
 from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.tables import fill_table, statistics_columns
 from classicseg.mrml.volumes import LABELS, check_output_volume, store_volume
+from classicseg.parameters import checked_parameters
 from classicseg.progress import Progress, silent
 
 from .structures import Structures

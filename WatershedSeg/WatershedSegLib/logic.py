@@ -20,7 +20,7 @@ from classicseg import (
 from classicseg.labels import count_labels, label_type
 from classicseg.mrml.geometry import Node
 from classicseg.mrml.inputs import image_and_mask, labels_from_node, points_from
-from classicseg.mrml.logic import checked_parameters, log_warnings
+from classicseg.mrml.logic import log_warnings
 from classicseg.mrml.segmentations import (
     add_segments,
     check_output_node,
@@ -29,6 +29,7 @@ from classicseg.mrml.segmentations import (
 )
 from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.volumes import LABELS, SCALAR, check_output_volume, store_volume
+from classicseg.parameters import checked_parameters
 from classicseg.progress import Progress, silent
 from classicseg.segments import MOST_SEGMENTS
 from classicseg.volume import voxels_at

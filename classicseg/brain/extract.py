@@ -9,7 +9,9 @@ from ..errors import InputError
 from ..filters import smooth
 from ..histogram import Histogram
 from ..labels import mask_on_grid
+from ..limits import check_memory
 from ..morphology import touches_border
+from ..parameters import checked_parameters
 from ..progress import Progress, silent
 from ..resample import resize, resize_mask, resize_roughly, shape_at
 from ..segments import BRAIN, Segmentation
@@ -78,7 +80,8 @@ def extract_brain(
 
     The whole scan is analysed; `mask`, on any grid, only limits what is labelled.
     """
-    parameters = parameters or BrainParameters()
+    parameters = checked_parameters(parameters, BrainParameters)
+    check_memory(volume.array, "brain")
     progress(0, "Preparing the scan")
     limit = None if mask is None else mask_on_grid(mask, volume)
     head = prepare_head(volume)
@@ -101,7 +104,9 @@ def extract_brain(
             flat.box,
             head.image.shape,
         )
-    labels, warnings = stored_labels(head, brain.view(np.uint8), limit)
+    labels, warnings = stored_labels(
+        head, brain.view(np.uint8), volume, limit, stripped is not None
+    )
     progress(1, "Done")
     return BrainResult(
         volume.with_array(labels),
@@ -149,10 +154,14 @@ def cut_brain(head: Head, flat: FlatBrain, parameters: HeadParameters, progress:
 
 
 def stored_labels(
-    head: Head, labels: np.ndarray, limit: np.ndarray | None
+    head: Head, labels: np.ndarray, volume: Volume, limit: np.ndarray | None, was_stripped: bool
 ) -> tuple[np.ndarray, tuple[str, ...]]:
     """Labels of the prepared head, back in the stored axis order and within the user's mask."""
-    labels = head.orientation.undo(labels if head.usable is None else labels * head.usable)
+    labels = labels if head.usable is None else labels * head.usable
+    # A head's view ends where its padding begins. A stripped brain reaches that all round.
+    at_edge = not was_stripped and limit is None and touches_border(labels)
+    shape = head.orientation.apply(volume.array).shape
+    labels = head.orientation.undo(uncrop(labels, head.box, shape))
     if limit is not None:
         labels *= limit
         if not labels.any():
@@ -160,4 +169,4 @@ def stored_labels(
     cut_off = (
         "The brain touches the edge of the image, so part of it may be missing from the volumes.",
     )
-    return labels, cut_off if touches_border(labels > 0) else ()
+    return labels, cut_off if at_edge or touches_border(labels) else ()

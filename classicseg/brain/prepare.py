@@ -6,10 +6,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..filters import smooth
-from ..intensity import thinned, usable_voxels
+from ..intensity import content_box, thinned, usable_voxels, without_spikes
 from ..morphology import over_cube
 from ..resample import resize, shape_at
-from ..volume import Orientation, Volume
+from ..volume import Box, Orientation, Volume, bounding_box
 
 COARSE = 2.0
 """Voxel size of the coarse grid, mm."""
@@ -23,6 +23,7 @@ _USUAL_VIEW = 220.0
 class Head:
     """A scan in the standard axis order, whose stored grey level is ``zero + unit * image``.
 
+    It is cut to `box`, which leaves out any padding.
     `coarse` is the same view in voxels of `COARSE` mm. `spacing` is in millimetres of a human head:
     an animal's voxels count as larger than they are.
     """
@@ -32,12 +33,14 @@ class Head:
     usable: np.ndarray | None
     spacing: np.ndarray
     orientation: Orientation
+    box: Box
     zero: float
     unit: float
     warnings: tuple[str, ...]
 
 
-def prepare_head(volume: Volume) -> Head:
+def prepare_head(volume: Volume, keep: np.ndarray | None = None) -> Head:
+    """`keep` is a mask of stored voxels that must not be cut off."""
     if min(volume.shape) < _FEWEST_SLICES:
         slices = "one slice" if min(volume.shape) == 1 else f"{min(volume.shape)} slices"
         raise InputError(
@@ -46,8 +49,13 @@ def prepare_head(volume: Volume) -> Head:
         )
     usable, warnings = usable_voxels(volume)
     orientation = Orientation.of(volume)
-    stored = orientation.apply(volume.array)
-    usable = None if usable is None else orientation.apply(usable)
+    whole = without_spikes(orientation.apply(volume.array))
+    box = content_box(whole)
+    if keep is not None:
+        kept = zip(box, bounding_box(orientation.apply(keep)), strict=True)
+        box = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in kept)
+    stored = whole[box]
+    usable = None if usable is None else orientation.apply(usable)[box]
     zero, unit = _range(thinned(stored if usable is None else stored[usable]).astype(float))
     image = np.subtract(stored, zero, dtype=np.result_type(stored, np.float32), order="C")
     image = np.divide(image, unit, out=image).astype(np.float32, copy=False)
@@ -59,7 +67,7 @@ def prepare_head(volume: Volume) -> Head:
     _darken_noisy_background(image)
 
     spacing = orientation.spacing(volume)
-    view = float((spacing * image.shape).max())
+    view = float((volume.spacing * volume.shape).max())
     magnification = 1.0 if _HUMAN_VIEW[0] <= view <= _HUMAN_VIEW[1] else _USUAL_VIEW / view
     if magnification != 1:
         warnings += (
@@ -68,7 +76,7 @@ def prepare_head(volume: Volume) -> Head:
         )
     spacing = spacing * magnification
     coarse = resize(image, shape_at(image.shape, spacing, COARSE))
-    return Head(image, coarse, usable, spacing, orientation, zero, unit, warnings)
+    return Head(image, coarse, usable, spacing, orientation, box, zero, unit, warnings)
 
 
 def _range(values: np.ndarray) -> tuple[float, float]:

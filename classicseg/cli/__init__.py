@@ -6,9 +6,9 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from .. import __version__
 from ..errors import ClassicSegError, InputError, message_for
-from . import measure, robust, shape, watershed
+from ..version import __version__
+from . import batch, measure, robust, shape, watershed
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -18,7 +18,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for family in (robust, watershed, shape, measure):
+    for family in (robust, watershed, shape, batch, measure):
         family.add_commands(commands)
     options = parser.parse_args(arguments)
 

@@ -2,17 +2,15 @@
 
 import argparse
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
-from ..io import check_output, read_segmentation, read_volume
-from ..parameters import Parameters
-from ..segments import Segmentation
+from ..io import check_output, read_volume
+from ..io.read import read_mask
+from ..parameters import Kind, Parameters
 from ..volume import Volume, voxels_at
 
 Commands = Any  # argparse keeps the type of add_subparsers() private.
-Settings = TypeVar("Settings", bound=Parameters)
 
 
 def add_command(
@@ -41,6 +39,11 @@ def add_image_arguments(parser: argparse.ArgumentParser, settings: type[Paramete
         required=True,
         help="the ending picks the format; .seg.nrrd keeps names and colours",
     )
+    add_reading_arguments(parser)
+    add_parameter_flags(parser, settings)
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     reading = parser.add_argument_group("reading the image")
     reading.add_argument("--frame", type=int, metavar="N", help="time point of a 4D image, from 0")
     reading.add_argument("--channel", type=int, metavar="N", help="channel to use, from 0")
@@ -52,7 +55,10 @@ def add_image_arguments(parser: argparse.ArgumentParser, settings: type[Paramete
         metavar=("X", "Y", "Z"),
         help="voxel size in mm, in place of the file's",
     )
-    add_parameter_flags(parser, settings)
+
+
+def reading_options(options: argparse.Namespace) -> dict[str, Any]:
+    return {name: getattr(options, name) for name in ("frame", "channel", "series", "spacing")}
 
 
 def add_parameter_flags(parser: argparse.ArgumentParser, settings: type[Parameters]) -> None:
@@ -69,7 +75,7 @@ def add_parameter_flags(parser: argparse.ArgumentParser, settings: type[Paramete
         group.add_argument("--" + name.replace("_", "-"), help=text.replace("%", "%%"), **how)
 
 
-def settings_from(options: argparse.Namespace, settings: type[Settings]) -> Settings:
+def settings_from(options: argparse.Namespace, settings: type[Kind]) -> Kind:
     given = {name: getattr(options, name) for name in settings.specs()}
     return settings(**{name: value for name, value in given.items() if value is not None})
 
@@ -83,27 +89,11 @@ def read_inputs(
     check_output(options.output, inputs)
     if getattr(options, "picture", None):
         check_output(options.picture, inputs, endings=[".png"])
-    image = read_volume(
-        options.image,
-        frame=options.frame,
-        channel=options.channel,
-        series=options.series,
-        spacing=options.spacing,
-    )
+    image = read_volume(options.image, **reading_options(options))
     if getattr(options, "pick", None):
         voxels_at(image, options.pick)
-    return image, _read_companion(mask, options)
-
-
-def _read_companion(path: Path | None, options: argparse.Namespace) -> Volume | None:
-    """A mask or labels that come with an uncalibrated image need that image's --spacing too."""
-    return read_volume(path, spacing=options.spacing) if path else None
-
-
-def read_labels(path: Path, options: argparse.Namespace) -> Segmentation:
-    labels = read_segmentation(path)
-    grid = _read_companion(path, options) if options.spacing else None
-    return replace(labels, labels=grid.with_array(labels.labels.array)) if grid else labels
+    # A mask or labels that come with an uncalibrated image need that image's --spacing too.
+    return image, read_mask(mask, options.spacing) if mask else None
 
 
 def add_pick_argument(parser: argparse.ArgumentParser) -> None:

@@ -9,7 +9,8 @@ import numpy as np
 from ..data.phantoms import shape_phantom
 from ..errors import InputError
 from ..io import check_output, write_segmentation, write_volume
-from ..io.write import make_folder, whole_file
+from ..io.whole import write_text
+from ..io.write import make_folder
 from ..shape.cases import read_training_cases
 from ..shape.fit import FitParameters, fit_shape_model
 from ..shape.storage import MODEL_ENDINGS, read_shape_model, write_shape_model
@@ -74,10 +75,8 @@ def _phantoms(options: argparse.Namespace) -> None:
         image, labels = shape_phantom(seed)
         write_volume(image, options.output / f"{name}.nrrd")
         write_segmentation(labels, options.output / f"{name}.seg.nrrd")
-    with whole_file(options.output / "cases.csv", ".csv") as draft:
-        draft.write_text(
-            "image,labels\n" + "".join(f"{name}.nrrd,{name}.seg.nrrd\n" for name in names[:-1])
-        )
+    rows = "".join(f"{name}.nrrd,{name}.seg.nrrd\n" for name in names[:-1])
+    write_text(options.output / "cases.csv", f"image,labels\n{rows}")
     if not report_json(options, (), output=str(options.output)):
         print(f"{options.output} now holds cases.csv with four cases, and new.nrrd to fit.")
 

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from ..errors import InputError
-from ..io import write_segmentation, write_volume
+from ..io import read_segmentation, write_segmentation, write_volume
 from ..segments import Segmentation, segments_for
 from ..watershed.denoise import DenoiseParameters, denoise
 from ..watershed.growing import GrowParameters, grow_regions
@@ -18,7 +18,6 @@ from .options import (
     add_pick_argument,
     add_picture_argument,
     read_inputs,
-    read_labels,
     settings_from,
 )
 from .report import finish, progress_bar, report_json
@@ -87,7 +86,7 @@ def _watershed(options: argparse.Namespace) -> None:
 def _propagate(options: argparse.Namespace) -> None:
     settings = settings_from(options, SessionParameters)
     image, mask = read_inputs(options, options.start)
-    start = read_labels(options.start, options)
+    start = read_segmentation(options.start, spacing=options.spacing)
     with progress_bar(options) as progress:
         result = propagate(image, start, settings, mask=mask, progress=progress)
     finish(options, image, result)
@@ -96,7 +95,7 @@ def _propagate(options: argparse.Namespace) -> None:
 def _grow(options: argparse.Namespace) -> None:
     settings = settings_from(options, GrowParameters)
     image, mask = read_inputs(options, options.seeds)
-    seeds = read_labels(options.seeds, options) if options.seeds else None
+    seeds = read_segmentation(options.seeds, spacing=options.spacing) if options.seeds else None
     with progress_bar(options) as progress:
         result = grow_regions(image, settings, seeds=seeds, mask=mask, progress=progress)
     finish(options, image, result)

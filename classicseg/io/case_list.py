@@ -10,7 +10,26 @@ from ..errors import InputError
 
 
 def read_case_list(path: Path, columns: Sequence[str]) -> list[tuple[Path, ...]]:
-    """For each row, the files in the named columns. Paths are relative to the list, and must exist.
+    """For each row, the files in the named columns, which must all exist."""
+    cases = []
+    for number, cells in read_rows(path, columns).items():
+        for column, cell in cells.items():
+            if not cell:
+                raise InputError(f"Row {number} of {path}: it has no {column}.")
+            if not (file := listed_path(path, cell)).exists():
+                raise InputError(f"Row {number} of {path}: its {column} {file} does not exist.")
+        cases.append(tuple(listed_path(path, cell) for cell in cells.values()))
+    return cases
+
+
+def listed_path(case_list: Path, cell: str) -> Path:
+    return case_list.parent / cell.replace("\\", "/")
+
+
+def read_rows(
+    path: Path, columns: Sequence[str], optional: Sequence[str] = ()
+) -> dict[int, dict[str, str]]:
+    """By row number, the cells of the named columns and of the optional ones that are there.
 
     The header row may be anywhere, in any case, and among other columns.
     """
@@ -31,9 +50,10 @@ def read_case_list(path: Path, columns: Sequence[str]) -> list[tuple[Path, ...]]
         for number, row in enumerate(rows, 1):
             names = [cell.casefold() for cell in row]
             if set(columns) <= set(names):
-                return _cases(
-                    path, rows, number, {column: names.index(column) for column in columns}
-                )
+                places = {
+                    name: names.index(name) for name in (*columns, *optional) if name in names
+                }
+                return _cases(path, rows, number, places)
     raise InputError(
         f"The case list {path} needs a header row with the columns {', '.join(columns)}. Save it as CSV."
     )
@@ -53,22 +73,12 @@ def _decoded(raw: bytes) -> str:
 
 def _cases(
     path: Path, rows: list[list[str]], header: int, places: dict[str, int]
-) -> list[tuple[Path, ...]]:
-    cases = []
+) -> dict[int, dict[str, str]]:
+    cases = {}
     for number, row in enumerate(rows[header:], header + 1):
         cells = {column: row[place] if place < len(row) else "" for column, place in places.items()}
-        if not any(cell.strip("\x1a") for cell in cells.values()) or row[0].startswith("#"):
-            continue
-        files = {column: path.parent / cell.replace("\\", "/") for column, cell in cells.items()}
-        for column, file in files.items():
-            if not cells[column] or not file.exists():
-                problem = (
-                    f"its {column} {file} does not exist"
-                    if cells[column]
-                    else f"it has no {column}"
-                )
-                raise InputError(f"Row {number} of {path}: {problem}.")
-        cases.append(tuple(files.values()))
+        if any(cell.strip("\x1a") for cell in cells.values()) and not row[0].startswith("#"):
+            cases[number] = cells
     if not cases:
         raise InputError(f"The case list {path} has no cases under its header.")
     return cases

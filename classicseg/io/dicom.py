@@ -41,7 +41,7 @@ def read(files: list[Path], folder: Path, series: str | None) -> Stored:
     matrix[:3, 3] = origins[0]
     if len(stacks) > 1:
         matrix[:3, 2] = (origins[-1] - origins[0]) / (len(stacks) - 1)
-    check_size((*headers[0].GetSize(), len(headers)), str(folder))
+    check_size((*headers[0].GetSize(), len(headers)), str(folder), 4)
     planes = [[itk.voxels_of(header)[0, :, 0] for header in stack] for stack in stacks]
     return Stored(np.moveaxis(np.array(planes), 0, 2), matrix)
 

@@ -1,5 +1,7 @@
 """Files read and written by SimpleITK: the one place where its LPS geometry meets our RAS."""
 
+import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ Header = Any
 
 FLIP_LPS_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
+_BEST_RATIO = 1100  # Deflate cannot compress further.
 _READERS = {
     ".nrrd": "NrrdImageIO", ".nhdr": "NrrdImageIO", ".mha": "MetaImageIO", ".mhd": "MetaImageIO",
     ".tif": "TIFFImageIO", ".tiff": "TIFFImageIO",
@@ -33,7 +36,14 @@ def open_header(path: Path, image_io: str = "") -> Header:
     reader.SetImageIO(image_io or _READERS.get(path.suffix.lower(), ""))
     reader.SetFileName(str(path))
     reader.ReadImageInformation()
-    check_size((*reader.GetSize(), reader.GetNumberOfComponents()), str(path))
+    shape = (*reader.GetSize(), reader.GetNumberOfComponents())
+    bits = re.search(r"\d+", simple_itk().GetPixelIDValueAsString(reader.GetPixelID()))
+    item = int(bits[0]) // 8 if bits else 1
+    check_size(shape, str(path))
+    attached = path.suffix.lower() in (".nrrd", ".mha")
+    if attached and item * math.prod(shape) > _BEST_RATIO * path.stat().st_size:
+        raise EOFError(f"it is far too small for its {math.prod(shape):,} voxels")
+    check_size(shape, str(path), 2 * item)  # ITK's copy, and ours
     return reader
 
 

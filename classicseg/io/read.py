@@ -3,6 +3,7 @@
 import os
 import zlib
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -45,23 +46,46 @@ def read_volume(
     )
 
 
-def read_segmentation(path: str | os.PathLike[str]) -> Segmentation:
+def read_segmentation(
+    path: str | os.PathLike[str], *, spacing: Sequence[float] | None = None
+) -> Segmentation:
     """Read a label map, with names, colours and terminology if it is a ``.seg.nrrd``."""
     path = Path(path)
     stored = _read(path, None)
     try:
-        placed = seg_nrrd.segments_in(stored.metadata)
-        if placed:
+        if placed := seg_nrrd.segments_in(stored.metadata):
             layers = stored.array.reshape(-1, *stored.array.shape[2:])
             array, segments = merge_layers(list(layers), placed, str(path))
-            return Segmentation(Volume(array, stored.ijk_to_ras), segments)
+            single = replace(stored, array=array[None, None])
+            return Segmentation(_single(single, path, spacing), segments)
     except (ValueError, IndexError):
         raise InputError(f"The list of segments in {path} is damaged. Save it again.") from None
-    volume = _volume(stored, path, None, None, None)
+    volume = _single(stored, path, spacing)
     labels = volume.with_array(as_labels(volume.array, str(path)))
     return Segmentation(
         labels, tuple(map(Segment.numbered, count_labels(labels.array))), volume.warnings
     )
+
+
+def read_mask(path: Path, spacing: Sequence[float] | None) -> Volume:
+    """Any image, of which what is above 0 counts. Segments may overlap."""
+    stored = _read(path, None)
+    if "Segment0_ID" in stored.metadata:
+        stored = replace(stored, array=stored.array.max(axis=(0, 1), keepdims=True))
+    return _single(stored, path, spacing)
+
+
+def is_image_name(name: str) -> bool:
+    return name.lower().endswith(tuple(_READERS))
+
+
+def _single(stored: Stored, path: Path, spacing: Sequence[float] | None) -> Volume:
+    """No option chooses a frame or a channel of labels, so the refusal must not suggest one."""
+    frames, channels = stored.array.shape[:2]
+    if frames > 1 or (channels > 1 and not is_grey(stored.array[0])):
+        parts = f"{frames} frames" if frames > 1 else f"{channels} colour channels"
+        raise InputError(f"{path} has {parts}, but a mask or label map has one. Export that one.")
+    return _volume(stored, path, None, None, spacing)
 
 
 def _read(path: Path, series: str | None) -> Stored:
@@ -129,7 +153,9 @@ def _volume(
 
 def is_grey(channels: np.ndarray) -> bool:
     """Equal red, green and blue, whatever the opacity."""
-    return len(channels) in (3, 4) and all(np.array_equal(channels[0], c) for c in channels[1:3])
+    return len(channels) in (3, 4) and all(
+        np.array_equal(channels[0], c, equal_nan=True) for c in channels[1:3]
+    )
 
 
 def _pick(array: np.ndarray, index: int | None, kind: str, path: Path) -> np.ndarray:

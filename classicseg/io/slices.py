@@ -26,7 +26,7 @@ def read(files: list[Path], folder: Path) -> Stored:
     first = read_picture(files[0])
     if len(files) == 1:
         return first
-    check_size((*first.array.shape[::-1], len(files)), str(folder))
+    check_size((*first.array.shape[::-1], len(files)), str(folder), 2 * first.array.itemsize)
     planes = [first.array, *(read_picture(path).array for path in files[1:])]
     expected = (*first.array.shape[:2], 1, *first.array.shape[3:])
     for path, plane in zip(files, planes, strict=True):

@@ -38,7 +38,7 @@ def read_voxels(
     file: BufferedIOBase, shape: tuple[int, ...], dtype: np.dtype, path: Path
 ) -> np.ndarray:
     """Read in pieces, so that a header that lies about the size costs no memory."""
-    check_size(shape, str(path))
+    check_size(shape, str(path), dtype.itemsize)
     expected = math.prod(shape) * dtype.itemsize
     data = bytearray()
     while len(data) < expected:

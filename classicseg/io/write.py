@@ -1,17 +1,16 @@
 """Writing files whole or not at all."""
 
 import os
-import uuid
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import ClassicSegError, InputError
+from ..errors import InputError
 from ..segments import MOST_SEGMENTS, Segmentation
 from ..volume import Volume
 from . import itk, mgh, nifti, seg_nrrd, tiff
+from .whole import whole_file
 
 PathLike = str | os.PathLike[str]
 
@@ -47,25 +46,6 @@ def make_folder(path: Path) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"The folder {path} cannot be made: {error.strerror}.") from error
-
-
-@contextmanager
-def whole_file(path: PathLike, ending: str) -> Iterator[Path]:
-    """A hidden file to write, which takes the place of `path` only once it is complete."""
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".classicseg-{uuid.uuid4().hex[:12]}{ending}")
-    try:
-        yield draft
-        with draft.open("rb+") as file:
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except (OSError, RuntimeError) as error:
-        reason = getattr(error, "strerror", None) or str(error).strip().splitlines()[-1]
-        raise ClassicSegError(
-            f"{path} could not be written ({reason}). Check the free space on the disk."
-        ) from error
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def write_volume(volume: Volume, path: PathLike) -> None:

@@ -43,6 +43,7 @@ def _local_volume(node: Node) -> Volume:
             f"The volume {node.GetName()!r} has {len(channels)} colour channels. "
             "Choose one with the Vector to Scalar Volume module."
         )
+    check_size(channels.shape[:0:-1], f"The volume {node.GetName()!r}", channels.itemsize)
     return Volume(channels[0].copy(), matrix_from(node.GetIJKToRASMatrix))
 
 

@@ -3,17 +3,17 @@
 import json
 import logging
 from dataclasses import asdict
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 import slicer
 from numpy.typing import ArrayLike
 
-from .. import __version__
 from ..errors import InputError
 from ..parameters import Parameters
 from ..picking import pick_structures
 from ..progress import Progress, silent
 from ..segments import Segmentation
+from ..version import __version__
 from ..volume import Volume
 from .geometry import Node, check_node
 from .inputs import labels_from_node, points_from
@@ -26,8 +26,6 @@ from .segmentations import (
 )
 from .staging import Stages, computed, staged
 from .tables import attached, fill_table, statistics_columns
-
-Settings = TypeVar("Settings", bound=Parameters)
 
 RECORD_FORMAT = 1
 """Version of the record that a result leaves on its segmentation node; see docs/formats.md."""
@@ -154,9 +152,3 @@ def earlier_results(node: Node) -> list[str]:
 def log_warnings(node: Node, warnings: tuple[str, ...]) -> None:
     for warning in warnings:
         logging.getLogger("classicseg").warning("%s: %s", node.GetName(), warning)
-
-
-def checked_parameters(parameters: Settings | None, kind: type[Settings]) -> Settings:
-    if parameters is not None and not isinstance(parameters, kind):
-        raise InputError(f"parameters must be a classicseg.{kind.__name__}, not {parameters!r}.")
-    return parameters or kind()

@@ -1,16 +1,14 @@
 """A panel's settings, in a parameter node that is saved with the scene. See docs/formats.md."""
 
 import json
-from typing import Any, TypeVar
+from typing import Any
 
 from ..errors import InputError
-from ..parameters import Parameters, Spec
+from ..parameters import Kind, Spec
 from .geometry import Node
 
 SETTINGS_FORMAT = 1
 NODE_CLASS = "vtkMRMLScriptedModuleNode"
-
-Kind = TypeVar("Kind", bound=Parameters)
 
 
 def singleton_node(scene: Node, tag: str) -> Node:

@@ -42,7 +42,9 @@ def fill_table(node: Node, columns: Columns) -> None:
         if array.dtype.kind == "U":
             column = vtk.vtkStringArray()
             for text in array.tolist():
-                column.InsertNextValue(text)
+                column.InsertNextValue(
+                    text.replace('"', "'")
+                )  # Slicer's table files cannot hold them.
         else:
             kind = np.int32 if array.dtype.kind in "iu" else float
             column = numpy_support.numpy_to_vtk(array.astype(kind), deep=True)

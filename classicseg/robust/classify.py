@@ -1,23 +1,27 @@
 """Classes of any stack, after Garza-Jinich, Meer and Medina (1999)."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError
 from ..histogram import Histogram, histogram_of
-from ..intensity import thinned, usable_voxels
+from ..intensity import usable_voxels
 from ..labels import mask_on_grid
-from ..morphology import pairs
+from ..limits import check_memory
 from ..parallel import in_threads
+from ..parameters import checked_parameters
 from ..progress import Progress, portion, silent
 from ..segments import Segment, Segmentation
-from ..volume import Orientation, Volume
+from ..volume import Volume
 from .extraction import Candidate, extract_classes
 from .labelling import OUTSIDE, UNLABELLED, Labelling
-from .local_modes import censored, local_modes
+from .local_modes import LocalModes, censored, local_modes
 from .parameters import ClassParameters
+from .shading import SAMPLED_SLICES, shading_of
+from .stack import Stack
 from .tracking import Track, follow_classes
 from .uneven import with_uneven_classes
 
@@ -67,23 +71,17 @@ def find_classes(
 
     Voxels outside `mask`, which may be on any grid, are neither used nor labelled.
     """
-    parameters = parameters or ClassParameters()
+    parameters = checked_parameters(parameters, ClassParameters)
+    check_memory(volume.array, "classes")
     progress(0, "Reading grey levels")
     usable, warnings = usable_voxels(volume, None if mask is None else mask_on_grid(mask, volume))
-    orientation = _stack_orientation(volume, parameters.axis)
-    stored = orientation.apply(volume.array)
-    usable = None if usable is None else orientation.apply(usable)
-    wanted = _wanted_slices(parameters, len(stored))
-    zero, unit = _range(stored, usable)
-
-    def slices(part: slice) -> np.ndarray:
-        planes = ((stored[part].astype(float) - zero) / unit).clip(-1, 2).astype(np.float32)
-        return planes if usable is None else np.where(usable[part], planes, np.float32(np.nan))
+    stack = Stack.of(volume, usable, parameters)
+    if parameters.correct_bias:
+        stack = _without_shading(stack, parameters.window)
+    wanted, zero, unit = stack.wanted, stack.zero, stack.unit
 
     def estimate(centre: int) -> tuple[list[Candidate], np.ndarray, np.ndarray]:
-        # At either end of the stack, a lopsided triplet would lag behind the drift.
-        reach = min(1, centre, len(stored) - 1 - centre)
-        modes = local_modes(slices(slice(centre - reach, centre + reach + 1)), parameters.window)
+        modes = _modes_at(stack, parameters.window, centre)
         levels, spreads = censored(modes)
         return (
             extract_classes(levels, spreads, parameters.leftover, parameters.least_contrast),
@@ -99,11 +97,11 @@ def find_classes(
     candidates, centre_means, levels = zip(*triplets, strict=True)
     tracks = _classes(list(candidates), levels, np.array(centre_means), parameters, len(wanted))
 
-    stack = np.full((len(wanted) + 2, *np.add(stored.shape[1:], 2)), np.nan, np.float32)
+    framed = np.full((len(wanted) + 2, *np.add(stack.stored.shape[1:], 2)), np.nan, np.float32)
     for place, index in enumerate(wanted, 1):
-        stack[place, 1:-1, 1:-1] = slices(slice(index, index + 1))[0]
-    found = Labelling(stack, tracks).run(parameters, portion(progress, 0.4, 0.95))
-    del stack
+        framed[place, 1:-1, 1:-1] = stack.slices(slice(index, index + 1))[0]
+    found = Labelling(framed, tracks).run(parameters, portion(progress, 0.4, 0.95))
+    del framed
 
     counts = np.array([np.bincount(plane.ravel(), minlength=256) for plane in found]).T
     kept = [index for index in range(len(tracks)) if counts[index + 1].any()]
@@ -113,61 +111,42 @@ def find_classes(
     if counts[UNLABELLED].any():
         segments.append(Segment(len(kept) + 1, "Unknown", (0.5, 0.5, 0.5)))
         values[UNLABELLED] = len(kept) + 1
-    labels = np.zeros(stored.shape, np.uint8)
+    labels = np.zeros(stack.stored.shape, np.uint8)
     for index, plane in zip(wanted, found, strict=True):
         labels[index] = values[plane]
-    table = np.full((2, len(kept), len(stored)), np.nan)
+    table = np.full((2, len(kept), volume.shape[stack.orientation.axes[0]]), np.nan)
     for row, index in enumerate(kept):
         rows = (
             zero + unit * tracks[index].level,
             unit * np.resize(tracks[index].spread, len(wanted)),
         )
-        table[:, row, wanted] = np.where(counts[index + 1] > 0, rows, np.nan)
+        table[:, row, np.add(wanted, stack.box[0].start)] = np.where(
+            counts[index + 1] > 0, rows, np.nan
+        )
     histogram = histogram_of(np.concatenate(levels), 0, 1)
     progress(1, "Done")
     return ClassResult(
-        volume.with_array(orientation.undo(labels)),
+        volume.with_array(stack.stored_labels(labels, volume, mask is not None)),
         tuple(segments),
         warnings + _doubts(len(kept), counts),
-        axis="kji"[orientation.axes[0]],
+        axis="kji"[stack.orientation.axes[0]],
         levels=table[0],
         spreads=table[1],
         histogram=Histogram(zero + unit * histogram.levels, histogram.counts),
     )
 
 
-def _stack_orientation(volume: Volume, axis: str) -> Orientation:
-    """The stack axis first and as stored, so that slices keep their numbers; the rest standard."""
-    standard = Orientation.of(volume)
-    if axis != "auto":
-        first = "kji".index(axis)
-    elif min(volume.shape) == 1:
-        first = int(np.argmin(volume.shape))
-    else:
-        spacing = standard.spacing(volume)
-        first = standard.axes[int(np.argmax(spacing > spacing.max() / 1.2))]
-    axes = (first, *(old for old in standard.axes if old != first))
-    flipped = [new for new in (1, 2) if standard.axes.index(axes[new]) in standard.flipped]
-    return Orientation(axes, tuple(flipped))
+def _modes_at(stack: Stack, window: int, centre: int) -> LocalModes:
+    # At either end of the stack, a lopsided triplet would lag behind the drift.
+    reach = min(1, centre, len(stack.stored) - 1 - centre)
+    return local_modes(stack.slices(slice(centre - reach, centre + reach + 1)), window)
 
 
-def _wanted_slices(parameters: ClassParameters, count: int) -> range:
-    for name in ("first_slice", "last_slice", "triplet"):
-        if (index := getattr(parameters, name)) is not None and index >= count:
-            raise InputError(f"{name} is {index}, but the stack has slices 0 to {count - 1}.")
-    last = count - 1 if parameters.last_slice is None else parameters.last_slice
-    return range(parameters.first_slice or 0, last + 1)
-
-
-def _range(stored: np.ndarray, usable: np.ndarray | None) -> tuple[float, float]:
-    """The darkest level and the distance to the brightest. A lone spike counts for neither."""
-    values = stored if usable is None else stored[usable]
-    ours, theirs = (thinned(values[part]) for part in pairs(int(np.argmax(values.shape))))
-    low = np.percentile(np.maximum(ours, theirs).astype(float), 0.01)
-    high = np.percentile(np.minimum(ours, theirs).astype(float), 99.99)
-    if low >= high:
-        low, high = float(values.min()), float(values.max())
-    return float(low), float(high - low)
+def _without_shading(stack: Stack, window: int) -> Stack:
+    places = np.unique(np.rint(np.linspace(stack.wanted[0], stack.wanted[-1], SAMPLED_SLICES)))
+    centres = places.astype(int).tolist()
+    modes = list(in_threads(partial(_modes_at, stack, window), centres))
+    return replace(stack, shading=shading_of(modes, centres, len(stack.stored)))
 
 
 def _classes(

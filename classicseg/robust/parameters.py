@@ -27,6 +27,7 @@ class ClassParameters(Parameters):
     triplet: int | None = parameter(
         None, _("Estimate the classes only on this slice and its two neighbours"), kind=int, low=0
     )
+    correct_bias: bool = parameter(True, _("Even out shading within the slices first"))
     window: int = parameter(9, _("Width of the data window"), choices=(5, 7, 9, 11), unit="voxels")
     leftover: float = parameter(
         0.001,

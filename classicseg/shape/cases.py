@@ -12,6 +12,7 @@ from ..io import read_segmentation, read_volume
 from ..io.case_list import read_case_list
 from ..io.write import PathLike
 from ..labels import count_labels, start_on_grid
+from ..limits import check_memory
 from ..progress import Progress
 from ..segments import Segment, Segmentation, segments_for
 from ..volume import Volume
@@ -79,6 +80,7 @@ def examples_from(
         progress(0, "Reading the cases")
         name = case.name or f"case {position}"
         try:
+            check_memory(case.image.array, "shape")
             labels = _labels(case)
             segments = segments or _structures(case, labels, values)
             numbers = np.zeros(labels.shape, np.uint8)

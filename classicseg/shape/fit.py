@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..labels import label_type
+from ..limits import check_memory
 from ..morphology import touches_border
 from ..parallel import in_threads
-from ..parameters import Parameters, _, parameter
+from ..parameters import Parameters, _, checked_parameters, parameter
 from ..progress import Progress, portion, silent
 from ..segments import Segmentation
 from ..volume import Orientation, Volume, voxels_at
@@ -102,7 +103,8 @@ def fit_shape_model(
             `FitResult.transform`. None searches the whole scan.
         progress: See `Progress`.
     """
-    parameters = parameters or FitParameters()
+    parameters = checked_parameters(parameters, FitParameters)
+    check_memory(volume.array, "shape")
     progress(0, "Finding the structures")
     point, transform = _start(volume, start)
     view = _view(volume, model, parameters.slice, point, progress)

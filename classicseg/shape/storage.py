@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..io.write import PathLike, check_output, whole_file
+from ..io.whole import whole_file
+from ..io.write import PathLike, check_output
 from ..segments import Segment
 from .appearance import Appearance
 from .labelling import FEATURES

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..errors import InputError
-from ..parameters import Parameters, _, parameter
+from ..parameters import Parameters, _, checked_parameters, parameter
 from ..progress import Progress, portion, silent
 from ..segments import Segment
 from .alignment import context_of, model_grid, poses_of, unseen_share
@@ -76,7 +76,7 @@ def train_shape_model(
         parameters: Settings.
         progress: See `Progress`.
     """
-    parameters = parameters or TrainingParameters()
+    parameters = checked_parameters(parameters, TrainingParameters)
     progress(0, "Reading the cases")
     examples, segments, warnings = examples_from(cases, labels, parameters.plane, progress)
     if parameters.leave_one_out and len(examples) < 2:

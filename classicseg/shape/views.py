@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..intensity import thinned, usable_voxels
+from ..intensity import level_spikes, thinned, usable_voxels
 from ..volume import Orientation, Volume, filled_slices
 from .grid import Image, affine, apply
 
 _FEWEST_VOXELS = 4
+_BRIGHTEST = 1.5
 
 PLANES = ("axial", "coronal", "sagittal")
 """In the order of the standard axes that they lie across."""
@@ -78,14 +79,16 @@ class View:
             raise InputError(
                 "The image is constant where the structures should be, so it shows nothing."
             )
-        low = float(np.percentile(values, 0.1))
+        low, high = np.percentile(values, [0.1, 98]).tolist()
+        if high > low:  # Spikes would lift the mean above all else.
+            values = np.minimum(values, low + 3 * (high - low))
         unit = float(np.percentile(values[values >= values.mean()], 95)) - low or float(
             np.ptp(values)
         )
         levels = np.subtract(array, low, dtype=np.result_type(array, np.float32), order="C") / unit
-        return Image(
-            np.where(known, levels.clip(0, 1.5), 0).astype(np.float32), self.to_mm
-        ), warnings
+        levels = np.where(known, levels, 0).astype(np.float32, copy=False)
+        level_spikes(levels, _BRIGHTEST)
+        return Image(levels.clip(0, _BRIGHTEST, out=levels), self.to_mm), warnings
 
 
 def standard_index(volume: Volume, ras: np.ndarray) -> np.ndarray:

@@ -12,16 +12,18 @@ from ..brain.prepare import prepare_head
 from ..brain.stripped import stripped_brain
 from ..histogram import Histogram
 from ..labels import mask_on_grid
+from ..limits import check_memory
 from ..morphology import dilate
-from ..parameters import _, parameter
+from ..parameters import _, checked_parameters, parameter
 from ..progress import Progress, portion, silent
 from ..segments import CSF, GREY_MATTER, WHITE_MATTER, Segmentation
 from ..volume import Volume, bounding_box, uncrop
 from .levels import denoised, tissue_levels
+from .shading import residual_shading
 
 _SEGMENTS = (CSF, GREY_MATTER, WHITE_MATTER)
-# Folded sheets thinner than two voxels never reach their tissue's level, and the cortex is such a
-# sheet in CSF, as gyral white matter is in cortex. So the brighter tissue gets a little over half.
+# A folded sheet thinner than two voxels never reaches its tissue's level, and the cortex is such a
+# sheet in CSF. So grey matter gets a little over half.
 _BOUNDARY = 0.47
 
 
@@ -76,11 +78,12 @@ def segment_tissues(
         mask: Limits what is labelled, and may take in more than brain. On any grid.
         progress: See `Progress`.
     """
-    parameters = parameters or TissueParameters()
+    parameters = checked_parameters(parameters, TissueParameters)
+    check_memory(volume.array, "tissues")
     progress(0, "Preparing the scan")
     given, limit = (None if m is None else mask_on_grid(m, volume) for m in (brain_mask, mask))
-    head = prepare_head(volume)
-    known = stripped_brain(head) if given is None else head.orientation.apply(given)
+    head = prepare_head(volume, given)
+    known = stripped_brain(head) if given is None else head.orientation.apply(given)[head.box]
     progress(0.08, "Evening out the shading")
     flat = flatten(head, parameters, known)
     warnings = head.warnings + flat.warnings
@@ -96,16 +99,23 @@ def segment_tissues(
     # Levels come from all the brain in view, however small a part is to be labelled.
     sampled = brain | flat.rough_mask()
     box = bounding_box(sampled, 1)
-    image = denoised(flat.image[box], sampled[box], flat.peaks.grey, head.spacing)
+    image, grey = flat.image[box], flat.peaks.grey
+    if parameters.correct_bias and (parameters.grey_peak, parameters.white_peak) == (None, None):
+        image = image / residual_shading(image, sampled[box], grey, head.spacing)
+    image = denoised(image, sampled[box], grey, head.spacing)
     progress(0.8, "Measuring the tissues")
-    levels = tissue_levels(image, sampled[box], flat.peaks.grey, head.spacing, parameters.locality)
+    levels = tissue_levels(image, sampled[box], grey, head.spacing, parameters.locality)
     progress(0.95, "Labelling")
     above_csf = solid[box] & (image > levels.csf + _BOUNDARY * (levels.grey - levels.csf))
-    white = above_csf & (image > levels.grey_map + _BOUNDARY * (levels.white_map - levels.grey_map))
+    white = above_csf & (image > (levels.grey_map + levels.white_map) / 2)
     white &= ~levels.nuclei
     labels = (1 + above_csf.view(np.uint8) + white) * brain[box]
     labels, more = stored_labels(
-        head, uncrop(uncrop(labels, box, brain.shape), flat.box, head.image.shape), limit
+        head,
+        uncrop(uncrop(labels, box, brain.shape), flat.box, head.image.shape),
+        volume,
+        limit,
+        known is not None,
     )
     progress(1, "Done")
     return TissueResult(

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..intensity import thinned, usable_voxels
+from ..limits import check_memory
 from ..morphology import over_cube
-from ..parameters import Parameters, _, parameter
+from ..parameters import Parameters, _, checked_parameters, parameter
 from ..progress import Progress, portion, silent
 from ..volume import Orientation, Volume
 from .adaptive_filter import adaptive_filter, without_ripple
@@ -55,7 +56,8 @@ class DenoiseResult:
 class Scaled:
     """An image in the standard axis order, whose stored grey level is ``zero + unit * image``.
 
-    `unit` is the noise. `usable` is None if all voxels are, and the others hold a nearby value.
+    `unit` is the noise, and `span` the level of `image` that all but its brightest voxels stay under.
+    `usable` is None if all voxels are, and the others hold a nearby value.
     """
 
     image: np.ndarray
@@ -64,6 +66,7 @@ class Scaled:
     orientation: Orientation
     zero: float
     unit: float
+    span: float
     noise: Noise
     warnings: tuple[str, ...]
 
@@ -77,7 +80,8 @@ def denoise(
     volume: Volume, parameters: DenoiseParameters | None = None, *, progress: Progress = silent
 ) -> DenoiseResult:
     """Smooth along edges and within even regions, but not across edges."""
-    parameters = parameters or DenoiseParameters()
+    parameters = checked_parameters(parameters, DenoiseParameters)
+    check_memory(volume.array, "denoise")
     progress(0, "Estimating the noise")
     source = scaled(volume, parameters.noise)
     image = filtered(source.image, source.steps, parameters, progress)
@@ -118,7 +122,15 @@ def scaled(volume: Volume, given_noise: float | None) -> Scaled:
     spacing = orientation.spacing(volume)
     finest = spacing[np.array(image.shape) > 1].min()
     return Scaled(
-        image, usable, np.maximum(spacing / finest, 1), orientation, zero, unit, noise, warnings
+        image,
+        usable,
+        np.maximum(spacing / finest, 1),
+        orientation,
+        zero,
+        unit,
+        max((top - zero) / unit, 10),
+        noise,
+        warnings,
     )
 
 

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..intensity import thinned, usable_values
+from ..intensity import content_box, thinned, usable_values
 from ..labels import as_labels, count_labels, label_type, mask_on_grid, start_on_grid
+from ..limits import check_memory
 from ..morphology import over_cube, over_faces
-from ..parameters import Parameters, _, parameter
+from ..parameters import Parameters, _, checked_parameters, parameter
 from ..progress import Progress, portion, silent
 from ..segments import Segment, Segmentation, segments_for
 from ..volume import Orientation, Volume
@@ -95,6 +96,7 @@ def grow_regions(
         mask: Regions grow only inside it.
         progress: See `Progress`.
     """
+    check_memory(volume.array, "grow")
     described: tuple[Segment, ...] = ()
     if isinstance(seeds, Segmentation):
         described, seeds = seeds.segments, seeds.labels
@@ -128,6 +130,7 @@ def grow_array(
         raise InputError(
             f"Expected real numbers along 1 to 4 axes, got {array.dtype} {array.shape}."
         )
+    check_memory(array, "grow")
     for name, other in (("seeds", seeds), ("mask", mask)):
         if other is not None and np.shape(other) != array.shape:
             raise InputError(f"Expected {name} of shape {array.shape}, got {np.shape(other)}.")
@@ -146,7 +149,7 @@ def _grow(
     mask: np.ndarray | None,
     progress: Progress,
 ) -> tuple[np.ndarray, float | None, tuple[str, ...]]:
-    parameters = parameters or GrowParameters()
+    parameters = checked_parameters(parameters, GrowParameters)
     progress(0, "Finding seeds")
     if parameters.darkest is not None or parameters.brightest is not None:
         array = np.where(
@@ -203,7 +206,7 @@ def _automatic_seeds(
 
 def _whole_levels(image: np.ndarray) -> np.ndarray:
     """The image's own levels if it has few, whatever their scale; or else 255 over its range."""
-    sample = thinned(image, 1 << 18)
+    sample = thinned(image[content_box(image)], 1 << 18)
     low, high = np.percentile(sample, [0.1, 99.9], method="nearest")
     if low == high:
         low, high, sample = image.min(), image.max(), image

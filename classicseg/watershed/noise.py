@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..intensity import content_box
 from ..robust.modes import NORMAL_SCALE
 
 _RAYLEIGH = 1.53  # The noise of the complex signal over that of its magnitude where it is 0.
 _BLOCK = 6
+_ROUGHEST = 0.15
 _MOST_BLOCKS = 20_000
 
 
@@ -25,14 +27,15 @@ def noise_of(array: np.ndarray, usable: np.ndarray | None = None) -> Noise:
     Stripped, defaced and filtered scans have no such background, and neither has microscopy.
     Works in any number of dimensions.
     """
-    blocks = _blocks(array, usable)
+    box = content_box(array)
+    blocks = _blocks(array[box], None if usable is None else usable[box])
     flat = blocks.reshape(len(blocks), int(np.prod(blocks.shape[1:])))
     varied = np.ptp(flat, axis=1) > 0  # NaN, where a voxel is not usable, fails this too.
     blocks, flat = blocks[varied], flat[varied]
     if not len(blocks):
         return Noise(0.0, "tissue")
     means = flat.mean(axis=1)
-    in_tissue = _from_differences(blocks[means >= min(means.mean(), means.max())])
+    in_tissue = _in_tissue(_differences(blocks), means - flat.min())
 
     darkest = flat[means <= np.percentile(means, 5) + 0.5 * in_tissue]
     spread = float(darkest.std())
@@ -58,13 +61,28 @@ def _blocks(array: np.ndarray, usable: np.ndarray | None) -> np.ndarray:
     return blocks if usable is None else np.where(cut(usable), blocks, np.nan)
 
 
-def _from_differences(blocks: np.ndarray) -> float:
+def _differences(blocks: np.ndarray) -> np.ndarray:
     """A difference along every axis in turn cancels slopes and most edges, and keeps the noise."""
-    gain = 1.0
     for axis in range(1, blocks.ndim):
         if blocks.shape[axis] > 1:
-            blocks, gain = np.diff(blocks, axis=axis), gain * np.sqrt(2)
-    sizes = np.abs(blocks).ravel()
+            blocks = np.diff(blocks, axis=axis) / np.sqrt(2)
+    return np.abs(blocks).reshape(len(blocks), -1)
+
+
+def _in_tissue(differences: np.ndarray, heights: np.ndarray) -> float:
+    """From the bright blocks. Those with hardly more signal than noise are air, as in MP2RAGE."""
+    even = np.median(differences, axis=1) < _ROUGHEST * heights
+    if np.mean(even[_bright(heights)]) < 0.1:  # The whole image is that noisy.
+        even[:] = True
+    sizes = differences[even][_bright(heights[even])].ravel()
     # A trimmed root mean square, as the median of whole numbers moves in coarse steps.
     inliers = sizes[sizes <= 3 * NORMAL_SCALE * np.median(sizes)]
-    return float(np.sqrt(np.mean(inliers**2)) / (0.9866 * gain))
+    return float(np.sqrt(np.mean(inliers**2)) / 0.9866)
+
+
+def _bright(heights: np.ndarray) -> np.ndarray:
+    """Over half the median of what is over it: a level that does not depend on the share of air."""
+    level = min(np.percentile(heights, 99), heights.mean())
+    for _ in range(8):
+        level = np.median(heights[heights >= level]) / 2
+    return heights >= level

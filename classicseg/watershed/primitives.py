@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from ..filters import gradient_magnitude
-from ..intensity import usable_voxels
+from ..intensity import level_spikes, usable_voxels
 from ..labels import label_type, mask_on_grid
+from ..limits import check_memory
 from ..morphology import pairs
 from ..parallel import by_slabs
-from ..parameters import _, parameter
+from ..parameters import _, checked_parameters, parameter
 from ..progress import Progress, portion, silent
 from ..volume import Volume, bounding_box, uncrop
 from .basins import watershed_basins
@@ -73,7 +74,8 @@ def find_primitives(
     progress: Progress = silent,
 ) -> Primitives:
     """Denoise, flood the gradient magnitude, and merge up to ``parameters.merge_level``."""
-    parameters = parameters or WatershedParameters()
+    parameters = checked_parameters(parameters, WatershedParameters)
+    check_memory(volume.array, "watershed")
     progress(0, "Estimating the noise")
     inside = None if mask is None else mask_on_grid(mask, volume)
     source = scaled(volume, parameters.noise)
@@ -85,6 +87,7 @@ def find_primitives(
     box = (slice(None),) * 3 if inside is None else bounding_box(inside, _CONTEXT)
 
     image = np.ascontiguousarray(source.image[box])
+    level_spikes(image, 1.5 * source.span)
     if parameters.denoise:
         image = filtered(image, source.steps, parameters, portion(progress, 0.02, 0.5))
     progress(0.5, "Flooding")

@@ -1,6 +1,8 @@
 """From a few drawn slices to whole structures, in one call."""
 
 from ..labels import as_labels, count_labels, start_on_grid
+from ..limits import check_memory
+from ..parameters import checked_parameters
 from ..progress import Progress, portion, silent
 from ..segments import Segment, Segmentation, segments_for
 from ..volume import Volume
@@ -26,11 +28,12 @@ def propagate(
         mask: Nothing is propagated outside it.
         progress: See `Progress`.
     """
-    parameters = parameters or SessionParameters()
+    parameters = checked_parameters(parameters, SessionParameters)
     described: tuple[Segment, ...] = ()
     if isinstance(start, Segmentation):
         described, start = start.segments, start.labels
     check_stack(volume)
+    check_memory(volume.array, "watershed")
     drawn = start_on_grid(start, volume, "The drawn slices")
     session = Session(
         find_primitives(volume, parameters, mask=mask, progress=portion(progress, 0, 0.7)),

@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from ..errors import InputError
 from ..labels import start_on_grid
-from ..parameters import _, parameter
+from ..parameters import _, checked_parameters, parameter
 from ..progress import Progress, portion, silent
 from ..segments import MOST_SEGMENTS
 from ..volume import Volume, voxels_at
@@ -68,7 +68,7 @@ class Session:
         progress: Progress = silent,
     ) -> "Session":
         """Find the primitives, for every merge level. Nothing is labelled outside `mask`."""
-        parameters = parameters or SessionParameters()
+        parameters = checked_parameters(parameters, SessionParameters)
         check_stack(volume)
         every_level = replace(parameters, merge_level=MOST_MERGED)
         session = cls(

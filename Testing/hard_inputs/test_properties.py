@@ -1,0 +1,35 @@
+"""Seeded properties of every method."""
+
+import numpy as np
+import pytest
+
+from classicseg import Volume
+from classicseg.resample import labels_on_grid
+from Testing.support.jobs import JOBS, QUICK, agreement, clean_result
+from Testing.support.scans import restored
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [(name, seed) for name in JOBS for seed in range(4 if name in QUICK else 1)]
+)
+def test_axis_order_flips_grey_scale_and_threads_do_not_matter_and_the_input_is_not_changed(
+    name, seed, monkeypatch
+):
+    rng = np.random.default_rng(seed)
+    clean, image = clean_result(name), JOBS[name].scan()
+    for _ in range(3):
+        image = restored(image, tuple(rng.permutation(3)), rng.integers(3))
+    exact = 2.0 ** rng.integers(-20, 20)  # A power of two rounds nothing.
+    monkeypatch.setenv("CLASSICSEG_THREADS", str(rng.choice([1, 3, 5])))
+    image = image.with_array(image.array * np.float32(exact))
+    image.array.flags.writeable = False
+    found = labels_on_grid(JOBS[name].call(image), clean)
+    assert np.array_equal(
+        found, clean.array * np.float32(exact) if name == "denoise" else clean.array
+    )
+    if name in QUICK:
+        any_scale = Volume(
+            (image.array.astype(float) + exact * rng.uniform(-500, 500)) * rng.uniform(0.1, 9),
+            image.ijk_to_ras,
+        )
+        assert agreement(name, JOBS[name].call(any_scale)) >= 0.995

@@ -1,0 +1,182 @@
+"""One method over a folder, a BIDS dataset or a case list."""
+
+import hashlib
+import json
+import time
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from ..io.read import is_image_name
+from ..io.whole import write_text
+from ..io.write import PathLike, check_output, make_folder
+from ..parameters import Parameters, Spec, checked_parameters
+from ..progress import Progress, silent
+from ..shape.storage import read_shape_model
+from ..version import __version__
+from .bids import bids_cases, derivative_names, describe_dataset, is_bids
+from .cases import STATE, Case, folder_cases, listed_cases
+from .cluster import run_on_cluster
+from .local import Outcomes, run_locally
+from .methods import METHODS
+from .report import write_report
+from .summary import CaseResult, case_result, volume_table, with_outliers
+from .work import Outcome, Task, digest
+
+ENDINGS = (".seg.nrrd", ".nrrd", ".nii.gz", ".nii", ".mha", ".mgz", ".tif")
+
+
+@dataclass(frozen=True)
+class BatchResult:
+    """The cases in their given order, and the files that sum them up."""
+
+    cases: tuple[CaseResult, ...]
+    table: Path
+    report: Path
+    record: Path
+
+    @property
+    def failed(self) -> tuple[CaseResult, ...]:
+        return tuple(case for case in self.cases if case.status == "failed")
+
+
+def run_batch(
+    method: str,
+    source: PathLike,
+    output: PathLike,
+    parameters: Parameters | None = None,
+    *,
+    model: PathLike | None = None,
+    pattern: str = "*",
+    ending: str = ".seg.nrrd",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    frame: int | None = None,
+    channel: int | None = None,
+    series: str | int | None = None,
+    spacing: Sequence[float] | None = None,
+    progress: Progress = silent,
+) -> BatchResult:
+    """Segment every case that is not finished yet. A case that fails is reported, and raises nothing.
+
+    Args:
+        method: "brain", "tissues", "classes" or "shape".
+        source: A folder, a BIDS dataset, or a table with the column image and perhaps name and mask.
+        output: A folder. It is made if needed.
+        parameters: The method's settings.
+        model: The file of a shape model, for "shape".
+        pattern: Of a folder or dataset, take only the images whose names match, as ``*_T1.nii.gz``.
+        ending: The segmentations' format. BIDS derivatives are always ``.nii.gz``.
+        workers: Local processes. None takes one for each core, as far as the memory goes.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+        frame: With `channel`, `series` and `spacing`: as in `read_volume`, for every case.
+        progress: See `Progress`. What was finished before a cancel is kept.
+    """
+    Spec("", "", str, choices=tuple(METHODS)).checked("method", method)
+    Spec("", "", str, choices=ENDINGS).checked("ending", ending)
+    Spec(None, "", int, low=1).checked("workers", workers)
+    if workers and scheduler:
+        raise InputError("Give workers or a scheduler, not both: a cluster has its own workers.")
+    key = {
+        "version": __version__,
+        "method": method,
+        "parameters": asdict(checked_parameters(parameters, METHODS[method].kind)),
+        "reading": {
+            "frame": frame,
+            "channel": channel,
+            "series": series,
+            "spacing": None if spacing is None else list(map(float, spacing)),
+        },
+        "model": _model_digest(method, model),
+    }
+    source, output = Path(source).absolute(), Path(output).absolute()
+    started = time.strftime("%Y-%m-%d %H:%M:%S %z")
+    progress(0, "Finding the cases")
+    cases, names = _cases(source, output, method, pattern, ending)
+    table, report, record = (
+        output / f"{method}_{name}" for name in ("volumes.csv", "report.html", "run.json")
+    )
+    make_folder(output)
+    check_output(table, [source], [".csv"])
+    if bids := is_bids(source):
+        describe_dataset(source, output)
+    make_folder(state := output / STATE)
+    tasks = [
+        Task(
+            str(case.image or ""),
+            str(case.mask or ""),
+            str(Path(model).absolute()) if model else "",
+            str(output / name),
+            str(state / hashlib.sha256(name.encode(errors="replace")).hexdigest()[:20]),
+            key,
+            case.image.relative_to(source).as_posix() if bids and case.image else "",
+        )
+        for case, name in zip(cases, names, strict=True)
+    ]
+    running = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, workers)
+    outcomes = _gathered(running, len(tasks), progress)
+    results = with_outliers(
+        [case_result(case, Path(tasks[n].output), outcomes[n]) for n, case in enumerate(cases)]
+    )
+    run = key | {"source": str(source), "model_file": tasks[0].model or None, "started": started}
+    write_text(table, volume_table(results))
+    write_report(report, results, run)
+    write_text(record, json.dumps(run | {"cases": list(map(summary_of, results))}, indent=2))
+    progress(1, "Done")
+    return BatchResult(tuple(results), table, report, record)
+
+
+def summary_of(case: CaseResult) -> dict[str, Any]:
+    paths = {"image": case.image, "output": case.output}
+    plain = {name: getattr(case, name) for name in ("name", "status", "skipped", "notes")}
+    return plain | {name: path and str(path) for name, path in paths.items()}
+
+
+def _model_digest(method: str, model: PathLike | None) -> str | None:
+    if (method == "shape") != (model is not None):
+        raise InputError("The method shape needs a model, and no other method takes one.")
+    if model is None:
+        return None
+    read_shape_model(model)  # A bad one would fail every case.
+    return digest(Path(model))
+
+
+def _cases(
+    source: Path, output: Path, method: str, pattern: str, ending: str
+) -> tuple[list[Case], list[str]]:
+    """With the path of each one's segmentation in the output folder."""
+    if not source.exists():
+        raise InputError(f"{source} does not exist.")
+    if source.is_dir() and output.exists() and output.samefile(source):
+        raise InputError(f"The output {output} is also the input. Choose another folder.")
+    if is_image_name(source.name) and source.is_file():
+        raise InputError(f"{source} is one image. Give its folder, or a case list.")
+    if is_bids(source):
+        cases = bids_cases(source, method, pattern or "*")
+        names, wanted = derivative_names(cases, method), "T1w images"
+    else:
+        cases = folder_cases(source, pattern or "*") if source.is_dir() else listed_cases(source)
+        names, wanted = [f"{case.name}_{method}{ending}" for case in cases], "images"
+    if not cases:
+        matching = f" that match {pattern}" if pattern != "*" else ""
+        raise InputError(
+            f"{source} holds no {wanted}{matching}. A batch's own outputs do not count."
+        )
+    given = {path.resolve() for case in cases for path in (case.image, case.mask) if path}
+    if taken := [name for name in names if (output / name).resolve() in given]:
+        raise InputError(f"The output {output / taken[0]} is also an input. Choose another folder.")
+    return cases, names
+
+
+def _gathered(running: Outcomes, count: int, progress: Progress) -> dict[int, Outcome]:
+    outcomes: dict[int, Outcome] = {}
+    with closing(running):
+        for ended in running:
+            outcomes.update([ended] if ended else [])
+            failed = sum("error" in outcome for outcome in outcomes.values())
+            step = f"{len(outcomes)} of {count} cases" + f", {failed} failed" * bool(failed)
+            progress(len(outcomes) / (count + 1), step)
+    return outcomes

@@ -1,0 +1,144 @@
+"""What became of each case, which ones stand out, and the table of volumes."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..measure import SegmentVolume, cell_text, fitting_unit, unit_for
+from ..robust.modes import NORMAL_SCALE
+from .cases import Case
+from .work import Outcome
+
+STATUSES = ("failed", "doubtful", "outlying", "ok")
+
+_FEWEST = 5  # Cases, for a cohort to say what is usual
+_FAR = 3.5  # Robust standard deviations
+_LEAST_SPREAD = 0.05  # Of the logarithm. People differ by more, even if a few cases happen not to.
+
+
+@dataclass(frozen=True)
+class CaseResult:
+    """One case of a batch.
+
+    Attributes:
+        status: "failed"; "doubtful" if it has warnings; "outlying" if a volume is unusual for the
+            cohort; or "ok".
+        output: The segmentation's file. None if the case failed.
+        notes: The error, or the warnings and what is unusual.
+        skipped: Whether an earlier run had already finished it.
+        columns: For each of `volumes`, what else the method says of it, by heading.
+        picture: A JPEG of the overlay, or of the scan if the case failed.
+    """
+
+    name: str
+    image: Path | None
+    status: str
+    output: Path | None
+    volumes: tuple[SegmentVolume, ...]
+    notes: tuple[str, ...]
+    skipped: bool
+    columns: tuple[dict[str, Any], ...]
+    picture: Path | None
+
+
+def case_result(case: Case, output: Path, outcome: Outcome) -> CaseResult:
+    picture = Path(outcome["picture"]) if "picture" in outcome else None
+    if "error" in outcome:
+        stale = (f"{output.name} is from an earlier run.",) * output.is_file()
+        notes = (outcome["error"], *stale)
+        return CaseResult(case.name, case.image, "failed", None, (), notes, False, (), picture)
+    more = tuple(row.pop("more") for row in outcome["segments"])
+    volumes = tuple(SegmentVolume(**row) for row in outcome["segments"])
+    notes = tuple(outcome["warnings"])
+    status = "doubtful" if notes else "ok"
+    return CaseResult(
+        case.name, case.image, status, output, volumes, notes, outcome["skipped"], more, picture
+    )
+
+
+def with_outliers(cases: Sequence[CaseResult]) -> list[CaseResult]:
+    """Mark the cases whose segments, or whose volumes, are far from the cohort's."""
+
+    def names(case: CaseResult) -> tuple[str, ...]:
+        return tuple(one.name for one in case.volumes if one.name != "Unknown")
+
+    done = [case for case in cases if case.status != "failed"]
+    if len(done) < _FEWEST:
+        return list(cases)
+    usual, count = Counter(map(names, done)).most_common(1)[0]
+    if 2 * count <= len(done):
+        return list(cases)
+    sizes = [
+        [one.volume_mm3 for one in case.volumes[: len(usual)]]
+        for case in done
+        if names(case) == usual
+    ]
+    logs = np.log(np.maximum(sizes, 1e-30))
+    middles = np.median(logs, axis=0)
+    spreads = np.maximum(NORMAL_SCALE * np.median(np.abs(logs - middles), axis=0), _LEAST_SPREAD)
+
+    def marked(case: CaseResult) -> CaseResult:
+        if case.status == "failed":
+            return case
+        if names(case) != usual:
+            notes = [f"It has {len(names(case))} segments, where most cases have {len(usual)}."]
+        else:
+            notes = [
+                _unusual(one, float(np.exp(middle)))
+                for one, middle, spread in zip(case.volumes, middles, spreads, strict=False)
+                if abs(np.log(max(one.volume_mm3, 1e-30)) - middle) > _FAR * spread
+            ]
+        status = "outlying" if notes and case.status == "ok" else case.status
+        return replace(case, status=status, notes=(*case.notes, *notes))
+
+    return list(map(marked, cases))
+
+
+def volume_table(cases: Sequence[CaseResult]) -> str:
+    """CSV, with a row for each segment of each case, and one for a case that failed."""
+    extras = list(dict.fromkeys(name for case in cases for more in case.columns for name in more))
+    units = {"volume_ml": 1e-3, "volume_mm3": 1.0}
+    if fitting_unit([one for case in cases for one in case.volumes])[0] == "µm³":
+        units["volume_um3"] = 1e9
+    text = io.StringIO()
+    table = csv.writer(text)
+    table.writerow(
+        [
+            *("case", "status", "label", "segment", "voxels"),
+            *units,
+            "touches_border",
+            *(name.lower().replace(" ", "_") for name in extras),
+            *("warnings", "image", "segmentation"),
+        ]
+    )
+    for case in cases:
+        rows: list[list[object]] = [
+            [
+                *(one.label, one.name, one.voxels),
+                *(float(f"{one.volume_mm3 * factor:.7g}") for factor in units.values()),
+                "yes" if one.touches_border else "no",
+                *(more[name] for name in extras),
+            ]
+            for one, more in zip(case.volumes, case.columns, strict=True)
+        ]
+        for row in rows or [[""] * (4 + len(units) + len(extras))]:
+            ends = " ".join(case.notes), str(case.image or ""), str(case.output or "")
+            table.writerow(map(_inert, (case.name, case.status, *row, *ends)))
+    return text.getvalue()
+
+
+def _inert(cell: object) -> object:
+    """A spreadsheet would take such text for a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
+
+
+def _unusual(volume: SegmentVolume, median: float) -> str:
+    unit, factor = unit_for(median)
+    own, usual = (cell_text(size * factor) for size in (volume.volume_mm3, median))
+    return f"{volume.name} has {own} {unit}, far from the cohort's median of {usual} {unit}."

@@ -1,0 +1,162 @@
+"""One case, from its files to its outputs. The record is written last, and marks it as finished."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import ClassicSegError, InputError, message_for
+from ..io import check_output, read_volume, write_segmentation
+from ..io.read import read_mask
+from ..io.whole import write_text
+from ..io.write import make_folder
+from ..limits import BYTES_PER_VOXEL
+from ..measure import measure_volumes
+from ..picture import overlay, write_pixels
+from ..segments import Segmentation
+from ..shape.model import ShapeModel
+from ..shape.storage import read_shape_model
+from ..version import __version__
+from ..volume import Volume
+from .bids import write_sidecars
+from .methods import METHODS
+
+Outcome = dict[str, Any]
+"""JSON with ``segments``, ``warnings`` and ``skipped``, or with ``error``; and perhaps ``picture``."""
+
+WORKER_BYTES = 400e6
+"""What a worker needs for a small scan: the libraries, and the methods' grids of fixed size."""
+
+_TILE = 280  # Pixels
+
+
+@dataclass(frozen=True)
+class Task:
+    """All plain values, as it travels to another process as JSON.
+
+    Attributes:
+        state: The case's files in the state folder, but for their endings.
+        key: All but the input files that decides the result.
+        bids_source: The scan's path in its BIDS dataset, or empty.
+    """
+
+    image: str
+    mask: str
+    model: str
+    output: str
+    state: str
+    key: dict[str, Any]
+    bids_source: str
+
+
+def run_case(task: Task, admit: Callable[[float], object]) -> Outcome:
+    """Never raises. `admit` is told the bytes that the work will need, and returns when they are free."""
+    image = None
+    try:
+        if task.key["version"] != __version__:
+            raise InputError(f"The worker has ClassicSeg {__version__}, not {task.key['version']}.")
+        if not task.image:
+            raise InputError("Its row of the case list names no image.")
+        inputs = [Path(path) for path in (task.image, task.mask) if path]
+        key: dict[str, Any] = task.key | {"inputs": [digest(path) for path in inputs]}
+        if (record := _finished(task, key)) is None:
+            image = read_volume(task.image, **key["reading"])
+            admit(image.array.size * BYTES_PER_VOXEL[key["method"]])
+            record = _computed(task, key, image, inputs)
+        picture = Path(f"{task.state}.jpg")
+        return {name: record[name] for name in ("segments", "warnings")} | {
+            "skipped": image is None,
+            "picture": str(picture),
+        }
+    except (ClassicSegError, MemoryError) as error:
+        return _failure(task, message_for(error), image)
+    except Exception as error:
+        return _failure(task, f"Unexpected error: {error!r}", image)
+
+
+def digest(path: Path) -> str:
+    """Of the contents, so that a copied cohort is not done again and a changed scan always is."""
+    total = hashlib.sha256()
+    for file in _files_of(path):
+        try:
+            with file.open("rb") as opened:
+                total.update(file.name.encode(errors="replace") if path.is_dir() else b"")
+                while piece := opened.read(1 << 20):
+                    total.update(piece)
+        except OSError:
+            continue  # Reading the image says what is wrong.
+    return total.hexdigest()
+
+
+def _files_of(path: Path) -> Iterator[Path]:
+    if path.is_dir():
+        inside = (file for file in path.rglob("*") if file.is_file())
+        yield from sorted(f for f in inside if "/." not in f"/{f.relative_to(path).as_posix()}")
+    elif path.is_file():
+        yield path
+        if path.suffix.lower() in (".nhdr", ".mhd"):  # The voxels are in another file.
+            line = r"^(?:data ?file:|ElementDataFile *=) *(.*?)\s*$"
+            for name in re.findall(line, path.read_text(errors="replace"), re.MULTILINE):
+                yield path.parent / name
+
+
+def _finished(task: Task, key: dict[str, Any]) -> dict[str, Any] | None:
+    try:
+        record: dict[str, Any] = json.loads(Path(f"{task.state}.json").read_bytes())
+        whole = Path(task.output).is_file() and Path(f"{task.state}.jpg").is_file()
+        return record if whole and record["key"] == key else None
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+
+
+def _computed(task: Task, key: dict[str, Any], image: Volume, inputs: list[Path]) -> dict[str, Any]:
+    method, output, options = METHODS[key["method"]], Path(task.output), dict[str, Any]()
+    if task.model:
+        options["model"] = _model(task.model, key["model"])
+    if task.mask and method.mask:
+        options[method.mask] = read_mask(Path(task.mask), key["reading"]["spacing"])
+    result = method.function(image, parameters=method.kind(**key["parameters"]), **options)
+    extras = result.columns()
+    record = {
+        "key": key,
+        "segments": [
+            asdict(volume) | {"more": dict(zip(extras, more, strict=True))}
+            for volume, *more in zip(measure_volumes(result), *extras.values(), strict=True)
+        ],
+        "warnings": list(result.warnings),
+        "estimates": result.estimates(),
+    }
+    make_folder(output.parent)
+    check_output(output, inputs)
+    Path(f"{task.state}.json").unlink(missing_ok=True)  # It is about to describe the wrong files.
+    write_segmentation(result, output)
+    write_pixels(overlay(image, result, _TILE), f"{task.state}.jpg", ".jpg")
+    if task.bids_source:
+        write_sidecars(output, task.bids_source, key["method"], record)
+    write_text(Path(f"{task.state}.json"), json.dumps(record))
+    return record
+
+
+@lru_cache(maxsize=1)
+def _model(path: str, expected: str) -> ShapeModel:
+    if digest(Path(path)) != expected:
+        raise InputError(f"The model {path} has changed since the batch began, or is out of reach.")
+    return read_shape_model(path)
+
+
+def _failure(task: Task, message: str, image: Volume | None) -> Outcome:
+    """With a picture of the scan if there can be one, as that often shows the cause."""
+    if image is not None:
+        try:
+            nothing = Segmentation(image.with_array(np.broadcast_to(np.uint8(0), image.shape)), ())
+            write_pixels(overlay(image, nothing, _TILE)[:_TILE], f"{task.state}.failed.jpg", ".jpg")
+            return {"error": message, "picture": f"{task.state}.failed.jpg"}
+        except (ClassicSegError, MemoryError):
+            pass
+    return {"error": message}

@@ -1,0 +1,112 @@
+"""Any stored image as the stack that the robust classes work on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import InputError
+from ..intensity import content_box, level_spikes, thinned
+from ..morphology import pairs
+from ..volume import Box, Orientation, Volume
+from .parameters import ClassParameters
+from .shading import Shading
+
+_SPIKE = 1.2  # Of the stack's range
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """The image with its stack axis first, cut to `box`. Its grey level is ``zero + unit * slices``.
+
+    Attributes:
+        usable: None if every voxel is.
+        wanted: The slices to label, counted in the box.
+    """
+
+    stored: np.ndarray
+    usable: np.ndarray | None
+    orientation: Orientation
+    box: Box
+    wanted: range
+    zero: float
+    unit: float
+    shading: Shading | None = None
+
+    @classmethod
+    def of(cls, volume: Volume, usable: np.ndarray | None, parameters: ClassParameters) -> "Stack":
+        orientation = _stack_orientation(volume, parameters.axis)
+        whole = orientation.apply(volume.array)
+        box = _unpadded(whole)
+        if (parameters.first_slice, parameters.last_slice, parameters.triplet) != (None,) * 3:
+            box = (slice(0, len(whole)), *box[1:])
+        stored, usable = whole[box], None if usable is None else orientation.apply(usable)[box]
+        if usable is not None and not usable.any():
+            raise InputError(
+                "The image is constant inside the mask, so there is nothing to segment."
+            )
+        wanted = _wanted_slices(parameters, len(stored))
+        return cls(stored, usable, orientation, box, wanted, *_range(stored, usable))
+
+    def slices(self, part: slice) -> np.ndarray:
+        """float32, with NaN where a voxel is not usable."""
+        exact = np.result_type(self.stored, np.float32)
+        planes = np.subtract(self.stored[part], self.zero, dtype=exact, order="C") / self.unit
+        planes = planes.clip(-1, 2).astype(np.float32, copy=False)
+        if self.usable is not None:
+            planes[~self.usable[part]] = np.nan
+        level_spikes(planes, _SPIKE, axes=(1, 2))
+        return planes if self.shading is None else self.shading.removed(planes, part.start)
+
+    def stored_labels(self, labels: np.ndarray, volume: Volume, masked: bool) -> np.ndarray:
+        """Back on the volume's grid. Padding is 0, unless the background has its very level."""
+        whole = self.orientation.apply(volume.array)
+        result = np.zeros(whole.shape, labels.dtype)
+        if labels.shape != whole.shape and not masked:
+            corner = whole[tuple(0 if part.start else -1 for part in self.box)]
+            alike = thinned(labels)[thinned(self.stored) == corner]
+            if alike.size > 0.01 * thinned(labels).size:
+                slices = slice(None) if len(self.wanted) == len(labels) else self.wanted
+                result[slices] = np.bincount(alike).argmax()
+        result[self.box] = labels
+        return self.orientation.undo(result)
+
+
+def _unpadded(array: np.ndarray) -> Box:
+    """Without noise, blank slices are no padding but the background class."""
+    box = content_box(array, least=1)
+    is_noisy = len(np.unique(thinned(array[box], 1 << 16))) > 16
+    return box if is_noisy else tuple(slice(0, length) for length in array.shape)
+
+
+def _stack_orientation(volume: Volume, axis: str) -> Orientation:
+    """The stack axis first and as stored, so that slices keep their numbers; the rest standard."""
+    standard = Orientation.of(volume)
+    if axis != "auto":
+        first = "kji".index(axis)
+    elif min(volume.shape) == 1:
+        first = int(np.argmin(volume.shape))
+    else:
+        spacing = standard.spacing(volume)
+        first = standard.axes[int(np.argmax(spacing > spacing.max() / 1.2))]
+    axes = (first, *(old for old in standard.axes if old != first))
+    flipped = [new for new in (1, 2) if standard.axes.index(axes[new]) in standard.flipped]
+    return Orientation(axes, tuple(flipped))
+
+
+def _wanted_slices(parameters: ClassParameters, count: int) -> range:
+    for name in ("first_slice", "last_slice", "triplet"):
+        if (index := getattr(parameters, name)) is not None and index >= count:
+            raise InputError(f"{name} is {index}, but the stack has slices 0 to {count - 1}.")
+    last = count - 1 if parameters.last_slice is None else parameters.last_slice
+    return range(parameters.first_slice or 0, last + 1)
+
+
+def _range(stored: np.ndarray, usable: np.ndarray | None) -> tuple[float, float]:
+    """The darkest level and the distance to the brightest. A lone spike counts for neither."""
+    values = stored if usable is None else stored[usable]
+    ours, theirs = (thinned(values[part]) for part in pairs(int(np.argmax(values.shape))))
+    low = np.percentile(np.maximum(ours, theirs).astype(float), 0.01)
+    high = np.percentile(np.minimum(ours, theirs).astype(float), 99.99)
+    if low >= high:
+        low, high = float(values.min()), float(values.max())
+    return float(low), float(high - low)
