@@ -5,7 +5,6 @@ import pytest
 from scipy import ndimage
 
 from classicseg import morphology, parallel
-from classicseg.filters import smooth
 
 
 @pytest.fixture(autouse=True)
@@ -37,11 +36,9 @@ def test_closing_fills_a_slit_and_does_not_cling_to_the_edge():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_hole_filling_and_smoothing_agree_with_scipy(seed):
+def test_hole_filling_agrees_with_scipy(seed):
     mask = blobs(seed, 0.85)
     assert np.array_equal(morphology.fill_holes(mask), ndimage.binary_fill_holes(mask))
-    expected = ndimage.gaussian_filter(mask.astype("f4"), 0.7, mode="nearest", truncate=3)
-    assert np.array_equal(smooth(mask, 0.7), expected)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -1,24 +1,19 @@
 """Small grey-level filters that several methods share."""
 
 import numpy as np
-from scipy import ndimage
 
 from .parallel import by_slabs
 from .resample import resize
+from .separable import gaussian, weighted
 
 _TRUNCATE = 3.0
 
 
 def smooth(array: np.ndarray, sigma: float | np.ndarray) -> np.ndarray:
     """Gaussian smoothing in float32, with `sigma` in voxels, for all axes or for each."""
-    sigmas = np.broadcast_to(sigma, 3)
-    return by_slabs(
-        lambda slab: ndimage.gaussian_filter(
-            slab, sigmas, output=np.float32, mode="nearest", truncate=_TRUNCATE
-        ),
-        array.view(np.uint8) if array.dtype == bool else array,
-        halo=int(_TRUNCATE * sigmas[0] + 0.5),
-    )
+    sizes = zip(array.shape, np.broadcast_to(sigma, 3).tolist(), strict=True)
+    reaches = ((length, size, int(_TRUNCATE * size + 0.5)) for length, size in sizes)
+    return weighted(array, [gaussian(*one, extend=True) if one[2] else None for one in reaches])
 
 
 def local_mean(

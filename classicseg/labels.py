@@ -38,9 +38,15 @@ def count_labels(array: np.ndarray) -> dict[int, int]:
     """The number of voxels of each value above 0 that occurs, in ascending order of value."""
     counts: dict[int, int] = {}
     for slab in slabs(array.shape):
-        values, found = np.unique(array[slab][array[slab] > 0], return_counts=True)
+        flat = array[slab].ravel()
+        starts = np.append(
+            0, np.flatnonzero(flat[1:] != flat[:-1]) + 1
+        )  # Labels come in long runs.
+        values, which = np.unique(flat[starts], return_inverse=True)
+        found = np.bincount(which, np.diff(starts, append=flat.size))
         for value, count in zip(values.tolist(), found.tolist(), strict=True):
-            counts[value] = counts.get(value, 0) + count
+            if value > 0:
+                counts[int(value)] = counts.get(value, 0) + int(count)
     return dict(sorted(counts.items()))
 
 

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # Loads scipy.spatial only when borders are compared.
-from scipy import ndimage
+import scipy
 
 from .errors import InputError
 from .labels import count_labels
@@ -149,7 +148,7 @@ def _beyond(reference: Volume, grid: Volume) -> dict[int, np.ndarray]:
     if reference.same_grid(grid):
         return {}
     covered = labels_on_grid(grid.with_array(np.ones(grid.shape, np.uint8)), reference)
-    places = ndimage.value_indices(reference.array * (covered == 0), ignore_value=0)
+    places = scipy.ndimage.value_indices(reference.array * (covered == 0), ignore_value=0)
     return {int(value): reference.to_ras(np.transpose(index)) for value, index in places.items()}
 
 

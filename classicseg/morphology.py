@@ -7,9 +7,9 @@ tens of milliseconds.
 from itertools import pairwise
 
 import numpy as np
-from scipy import ndimage
 
 from .parallel import by_slabs
+from .runs import Components
 
 CHAMFER_STEP = 3
 """What `geodesic_distance` counts for a step through a face; edges count 4 and corners 5."""
@@ -39,10 +39,9 @@ def over_cube(combine: np.ufunc, array: np.ndarray) -> np.ndarray:
     return array
 
 
-def dilate(mask: np.ndarray, radius: float) -> np.ndarray:
-    """All voxels within a Euclidean distance of the mask."""
-    reach = int(radius)
-    limit = int(radius**2 + 1e-6)
+def squared_distance(mask: np.ndarray, radius: float) -> np.ndarray:
+    """The squared Euclidean distance to the mask. Beyond `radius` it is only known to be larger."""
+    reach, limit = int(radius), int(radius**2 + 1e-6)
     kind = np.min_scalar_type(2 * limit + 2)
 
     def spread(squared: np.ndarray, axis: int) -> np.ndarray:
@@ -54,8 +53,19 @@ def dilate(mask: np.ndarray, radius: float) -> np.ndarray:
             np.minimum(nearest[far], moved[near], out=nearest[far])
         return nearest
 
-    squared = spread(np.multiply(~mask, limit + 1, dtype=kind), 0)
-    return by_slabs(lambda slab: spread(spread(slab, 1), 2) <= limit, squared)
+    def within(slab: np.ndarray) -> np.ndarray:
+        squared = spread(np.multiply(~slab, limit + 1, dtype=kind), 0)
+        # With a wall after each row, the last axis is one long run, which numpy is far quicker at.
+        walled = np.full((*slab.shape[:2], slab.shape[2] + reach), limit + 1, kind)
+        walled[..., : slab.shape[2]] = spread(squared, 1)
+        return spread(walled.ravel(), 0).reshape(walled.shape)[..., : slab.shape[2]]
+
+    return by_slabs(within, mask, halo=reach)
+
+
+def dilate(mask: np.ndarray, radius: float) -> np.ndarray:
+    """All voxels within a Euclidean distance of the mask."""
+    return squared_distance(mask, radius) <= int(radius**2 + 1e-6)
 
 
 def erode(mask: np.ndarray, radius: float) -> np.ndarray:
@@ -70,24 +80,19 @@ def close(mask: np.ndarray, radius: float) -> np.ndarray:
     return closed[margin:-margin, margin:-margin, margin:-margin]
 
 
-def components(mask: np.ndarray, connectivity: int = 6) -> tuple[np.ndarray, int]:
-    """Label the 6- or 26-connected components, and count them."""
-    return ndimage.label(mask, np.ones((3, 3, 3)) if connectivity == 26 else None)
-
-
 def largest_component(
     mask: np.ndarray, connectivity: int = 6, counting: np.ndarray | None = None
 ) -> np.ndarray:
     """The component with the most voxels, or with the most voxels of the mask `counting`."""
-    labels, _ = components(mask, connectivity)
-    counted = labels[mask if counting is None else mask & counting]
-    return labels == np.bincount(counted).argmax() if counted.size else np.zeros_like(mask)
+    parts = Components.of(mask, connectivity)
+    sizes = parts.sizes() if counting is None else parts.overlaps(counting)
+    return parts.painted((np.arange(len(sizes)) == sizes.argmax()) & (sizes > 0))
 
 
 def fill_holes(mask: np.ndarray) -> np.ndarray:
     """Add whatever cannot be reached from outside the array."""
-    labels, _ = components(np.pad(~mask, 1, constant_values=True))
-    return labels[1:-1, 1:-1, 1:-1] != labels[0, 0, 0]
+    parts = Components.of(np.pad(~mask, 1, constant_values=True))
+    return parts.painted(np.arange(parts.count + 1) != 1)[1:-1, 1:-1, 1:-1]
 
 
 def touches_border(mask: np.ndarray) -> bool:

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .errors import InputError
 from .labels import label_type
-from .morphology import components
+from .runs import Components
 from .segments import Segment, Segmentation
 from .volume import voxels_at
 
@@ -29,7 +29,7 @@ def pick_structures(segmentation: Segmentation, points: ArrayLike) -> Segmentati
             raise InputError(f"Point {number} is not in any segment. Move it into the structure.")
         if not picked[voxel]:
             if value != pieces_of:
-                pieces, pieces_of = components(source.array == value)[0], value
+                pieces, pieces_of = Components.of(source.array == value).labels(), value
             label = len(segments) + 1
             picked[pieces == pieces[voxel]] = label
             segments.append(

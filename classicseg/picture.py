@@ -1,7 +1,7 @@
 """A picture of a segmentation over its scan."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from .intensity import thinned
 from .io.itk import simple_itk
@@ -40,7 +40,7 @@ def overlay(image: Volume, segmentation: Segmentation, tile: int = 400) -> np.nd
         offset = (np.array(voxels.shape)[others] - 1 - steps * (tile - 1)) / 2
         shades = np.nan_to_num((np.take(voxels, index, axis) - low) / (high - low or 1)).clip(0, 1)
         grey, values = (
-            ndimage.affine_transform(
+            scipy.ndimage.affine_transform(
                 plane, np.diag(steps), offset, (tile, tile), order=order, mode="grid-constant"
             )
             for plane, order in ((shades, 1), (np.take(labels, index, axis), 0))

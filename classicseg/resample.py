@@ -1,10 +1,10 @@
 """Moving voxels from one grid to another."""
 
 import numpy as np
-from scipy import ndimage, sparse
+import scipy
 
 from .limits import check_size
-from .parallel import by_slabs
+from .separable import Weights, tent, weighted
 from .volume import Volume, corner_voxels, shifted
 
 
@@ -13,7 +13,7 @@ def labels_on_grid(labels: Volume, grid: Volume) -> np.ndarray:
     if labels.same_grid(grid):
         return labels.array
     matrix = np.linalg.inv(labels.index_to_ras) @ grid.index_to_ras
-    return ndimage.affine_transform(
+    return scipy.ndimage.affine_transform(
         labels.array, matrix, output_shape=grid.shape, order=0, mode="grid-constant"
     )
 
@@ -23,28 +23,16 @@ def resize(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
 
     Shrinking averages the voxels covered, and enlarging interpolates linearly.
     """
-    result = np.asarray(array, np.float32)
-    # Shrink first and enlarge last, so that each pass handles as few voxels as it can.
-    for axis in sorted(range(3), key=lambda axis: shape[axis] / array.shape[axis]):
-        if shape[axis] != array.shape[axis]:
-            result = _along(result, axis, _weights(array.shape[axis], shape[axis]))
-    return result
+    if array.shape == shape:
+        return np.asarray(array, np.float32)
 
+    def along(old: int, new: int) -> Weights | None:
+        step = old / new
+        return (
+            None if old == new else tent(old, (step - 1) / 2, step, new, (max(step, 1) + 1) / 2, 1)
+        )
 
-def _weights(old: int, new: int) -> sparse.csr_array:
-    step = old / new
-    apart = np.abs(((np.arange(new) + 0.5) * step - 0.5)[:, None] - np.arange(old))
-    weights = np.clip((max(step, 1) + 1) / 2 - apart, 0, 1)
-    return sparse.csr_array((weights / weights.sum(axis=1, keepdims=True)).astype(np.float32))
-
-
-def _along(array: np.ndarray, axis: int, weights: sparse.csr_array) -> np.ndarray:
-    def apply(part: np.ndarray) -> np.ndarray:
-        moved = np.moveaxis(part, axis, 0)
-        product = weights @ moved.reshape(moved.shape[0], -1)
-        return np.moveaxis(product.reshape(-1, *moved.shape[1:]), 0, axis)
-
-    return apply(array) if axis == 0 else by_slabs(apply, array)
+    return weighted(array, list(map(along, array.shape, shape)))
 
 
 def resize_mask(mask: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

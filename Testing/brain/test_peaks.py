@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.special import ive
 
 from classicseg.brain.peaks import find_peaks, signatures
-from classicseg.brain.scale_space import build_scale_space
+from classicseg.brain.scale_space import build_scale_space, discrete_gaussians
 from classicseg.histogram import Histogram
 
 LEVELS = np.arange(256.0)
@@ -58,3 +59,9 @@ def test_grey_and_white_are_found_in_a_noisy_histogram(grey, white, inversion_re
 @pytest.mark.parametrize("counts", [mixture((8, 4, 6), (120, 10, 1)), np.ones(256), np.eye(256)[0]])
 def test_a_histogram_without_two_tissues_has_no_peaks(counts):
     assert find_peaks(Histogram(LEVELS, counts)) is None
+
+
+def test_the_discrete_gaussian_is_the_scaled_bessel_function_far_into_its_tails():
+    scales = np.array([1.0, 37.5, 20_000])
+    expected = ive(np.arange(769), scales[:, None])
+    assert discrete_gaussians(scales, 768) == pytest.approx(expected, rel=1e-9, abs=1e-250)

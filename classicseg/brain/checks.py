@@ -1,10 +1,9 @@
 """Whether the scan is a T1 head, and whether what was found can be a brain."""
 
 import numpy as np
-from scipy import ndimage
 
 from ..errors import InputError
-from ..morphology import close, dilate, fill_holes
+from ..morphology import close, dilate, fill_holes, squared_distance
 from ..volume import bounding_box
 
 NOT_T1 = (
@@ -14,6 +13,7 @@ NOT_T1 = (
 
 _POSSIBLE = (150.0, 3200.0)  # mL: from a newborn cut by the view, to a template's enlarged brain
 _USUAL = (800.0, 2300.0)
+_DEEPEST = 30  # Coarse voxels. At this depth even the largest brain is round enough.
 _MOST_STRAY = 0.03
 
 
@@ -25,7 +25,7 @@ def check_contrast(flat: np.ndarray, region: np.ndarray) -> tuple[str, ...]:
     """
     closed = fill_holes(close(region, 5))
     box = bounding_box(closed, 1)
-    flat, depth = flat[box], ndimage.distance_transform_edt(closed[box])
+    flat, depth = flat[box], np.sqrt(squared_distance(~closed[box], _DEEPEST), dtype=np.float32)
     roundness = depth.max() / (3 * np.count_nonzero(closed) / (4 * np.pi)) ** (1 / 3)
     if depth.max() < 6 or roundness < 0.45:
         raise InputError(f"Nothing in the image has the shape of a brain. {NOT_T1}")

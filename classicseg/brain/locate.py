@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..filters import gradient_magnitude, local_mean, smooth
-from ..morphology import components, dilate, erode, largest_component
+from ..morphology import dilate, erode, largest_component
+from ..runs import Components
 from ..volume import Box
 from .bias import smooth_fit
 from .prepare import COARSE
@@ -46,13 +47,12 @@ def white_core(image: np.ndarray) -> np.ndarray:
     even = bright & (unevenness <= np.percentile(unevenness[bright], 40) + 1e-3)
     # The fat of a thick neck is even and bright too, but it has air on one side.
     buried = local_mean(head, np.ones_like(head), 12 / COARSE) > 0.85
-    bodies, count = components(erode(even, 1), 26)
-    sizes = np.bincount(bodies[buried], minlength=count + 1)
-    sizes[0] = 0
-    core = (bodies == sizes.argmax()) & (bodies > 0)
+    bodies = Components.of(erode(even, 1), 26)
+    sizes = bodies.overlaps(buried)
+    core = bodies.painted((np.arange(len(sizes)) == sizes.argmax()) & (sizes > 0))
     # A thin corpus callosum leaves the other hemisphere a body of its own.
-    beside = np.bincount(bodies[dilate(core, 16 / COARSE)], minlength=count + 1) > 0
-    return (beside & (sizes > 0.3 * sizes.max()))[bodies]
+    beside = bodies.overlaps(dilate(core, 16 / COARSE)) > 0
+    return bodies.painted(beside & (sizes > 0.3 * sizes.max()))
 
 
 def rough_brain(image: np.ndarray, core: np.ndarray, box: Box) -> RoughBrain:

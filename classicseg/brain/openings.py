@@ -7,12 +7,12 @@ import numpy as np
 
 from ..morphology import (
     CHAMFER_STEP,
-    components,
     erode,
     geodesic_distance,
     largest_component,
     over_cube,
 )
+from ..runs import Components
 from ..volume import bounding_box, uncrop
 
 
@@ -35,7 +35,6 @@ def reconstruct(seed: np.ndarray, opened: np.ndarray, erosion: float) -> np.ndar
     box = bounding_box(seed, int(tip) + 2)
     shape, opened = opened.shape, opened[box]
     distance = geodesic_distance(seed[box], opened, tip)
-    branches, count = components(opened & (distance > root * CHAMFER_STEP), 26)
-    too_long = np.zeros(count + 1, bool)
-    too_long[branches[opened & (distance > tip * CHAMFER_STEP)]] = True
-    return uncrop(opened & ~too_long.take(branches), box, shape)
+    branches = Components.of(opened & (distance > root * CHAMFER_STEP), 26)
+    too_long = branches.overlaps(opened & (distance > tip * CHAMFER_STEP)) > 0
+    return uncrop(opened & ~branches.painted(too_long), box, shape)

@@ -7,7 +7,6 @@ squared bins, which is the time of the heat equation.
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.special import ive
 
 FINEST_SCALE = 1.0
 LEAST_LIFETIME = 5.0
@@ -69,9 +68,11 @@ def build_scale_space(counts: np.ndarray) -> ScaleSpace:
     alive: dict[int, list[Trajectory]] = {}
     couples: list[tuple[Trajectory, Trajectory]] = []
     scales = [FINEST_SCALE]
+    kernels: list[np.ndarray] = []
     while True:
-        # The discrete Gaussian solves the heat equation exactly, so it creates no extremum.
-        kernel = ive(np.arange(3 * bins + 1), scales[-1])[offsets]
+        if not kernels:
+            kernels = list(discrete_gaussians(scales[-1] * _SCALE_STEP ** np.arange(64), 3 * bins))
+        kernel = kernels.pop(0)[offsets]
         smoothed = np.convolve(counts, kernel, "valid")
         for order in (1, 2):
             positions, maxima = _extrema(smoothed, order)
@@ -93,6 +94,21 @@ def build_scale_space(counts: np.ndarray) -> ScaleSpace:
     ]
     infinity = Family(alive[1] + alive[2], alive[2][1], len(scales) - 1, float(counts.sum()))
     return ScaleSpace(np.array(scales), infinity, _families(lasting, counts))
+
+
+def discrete_gaussians(scales: np.ndarray, reach: int) -> np.ndarray:
+    """For each scale t, ``exp(-t) I_n(t)`` for n up to `reach`, by the Bessel functions' recurrence.
+
+    This kernel solves the heat equation exactly, so it creates no extremum.
+    """
+    last = reach + 40 + int(7 * np.sqrt(scales.max()))
+    ratios = np.zeros((last + 2, len(scales)))
+    for order in range(last, 0, -1):
+        ratios[order] = scales / (2 * order + scales * ratios[order + 1])
+    ratios[0] = 1
+    heights = np.cumprod(ratios, axis=0)
+    heights[heights < 1e-280] = 0  # Subnormal numbers are slow.
+    return (heights[: reach + 1] / (2 * heights.sum(axis=0) - 1)).T
 
 
 def _extrema(smoothed: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,9 +1,8 @@
 """Telling a brain that is already stripped from a head."""
 
 import numpy as np
-from scipy import ndimage
 
-from ..morphology import close, fill_holes
+from ..morphology import close, fill_holes, squared_distance
 from ..volume import bounding_box, uncrop
 from .prepare import COARSE, Head
 
@@ -21,7 +20,7 @@ def stripped_brain(head: Head) -> np.ndarray | None:
 
 def _depth_profile(coarse: np.ndarray, region: np.ndarray) -> np.ndarray:
     """The median grey level of each layer under a region's surface, from the second to 24 mm."""
-    depth = np.rint(ndimage.distance_transform_edt(region))
+    depth = np.rint(np.sqrt(squared_distance(~region, 24 / COARSE + 1), dtype=np.float32))
     layers = [coarse[depth == layer] for layer in range(2, int(24 / COARSE) + 1)]
     return np.array([np.median(layer) for layer in layers if layer.size > 100])
 

@@ -1,7 +1,7 @@
 """Generated heads for trying shape models without any real scan."""
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ..segments import Segment, Segmentation
 from ..shape.grid import affine, blur, lattice, regrid, rotation
@@ -41,7 +41,7 @@ def shape_phantom(seed: int) -> tuple[Volume, Segmentation]:
     for middle, radii, level, label in _PARTS:
         inside = np.square((places - middle) / radii).sum(axis=-1) < 1
         image[inside], labels[inside] = level, label
-    image = ndimage.gaussian_filter(image, 0.6) * (1 + places @ rng.normal(0, 0.002, 3))
+    image = scipy.ndimage.gaussian_filter(image, 0.6) * (1 + places @ rng.normal(0, 0.002, 3))
     noisy = np.hypot(image + rng.normal(0, 3, _SHAPE), rng.normal(0, 3, _SHAPE))
     volume = Volume(noisy.astype(np.float32), affine(_VOXEL * np.eye(3), -_VOXEL * centre[::-1]))
     return volume, Segmentation(volume.with_array(labels), SEGMENTS)

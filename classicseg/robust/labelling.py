@@ -9,7 +9,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ..morphology import over_cube
 from ..parallel import in_threads, slabs
@@ -165,7 +165,7 @@ class Labelling:
                 between = (labels == UNLABELLED) & (height > 0)
                 labels[between] = np.where(height[between] > 0.5, index, base) + 1
                 # A dim patch inside an object, such as a nucleolus, belongs to it; a void does not.
-                around, _ = ndimage.label(labels != index + 1)
+                around, _ = scipy.ndimage.label(labels != index + 1)
                 labels[(around != around[0, 0]) & (labels == base + 1) & (height > 0.15)] = (
                     index + 1
                 )

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy  # Loads scipy.linalg only when it is used.
+import scipy
 
 from .extraction import Candidate, is_mixture
 from .linking import Chain, link_candidates, weight

@@ -7,7 +7,7 @@ faded with depth from the blur of a bright one in other slices.
 """
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from .tracking import Track, fill_in
 
@@ -35,7 +35,7 @@ def _with_one(tracks: list[Track], centres: np.ndarray, side: int) -> list[Track
     fits = [np.abs(centres - _column(t.level)) <= 2 * _column(t.width) for t in even]
     stray = ~np.isnan(centres) & ~np.logical_or.reduce(fits)
     values = np.nan_to_num(side * centres, nan=-np.inf)
-    summits = values == ndimage.maximum_filter(values, 3, mode="nearest")
+    summits = values == scipy.ndimage.maximum_filter(values, 3, mode="nearest")
 
     # The base is the outermost true class. Beyond it may lie small "classes" that are only some
     # of the objects, such as those that saturate: fewer windows than the strays that lead to them.
@@ -44,7 +44,7 @@ def _with_one(tracks: list[Track], centres: np.ndarray, side: int) -> list[Track
         beyond = values > _column(
             side * even[base - 1].level + _BEYOND_NOISE * even[base - 1].spread
         )
-        tops, _ = ndimage.label(summits & beyond)
+        tops, _ = scipy.ndimage.label(summits & beyond)
         stray_tops = len(np.unique(tops[stray & (tops > 0)]))
         fitting = sum(fit.sum() for fit in fits[base:])
         if fitting > (stray & beyond).sum() or stray_tops < 0.5 * tops.max():
@@ -74,7 +74,9 @@ def _prominent(summits: np.ndarray, heights: np.ndarray) -> np.ndarray:
     slices, rows, columns = np.nonzero(summits)
     own = heights[summits]
     kept = np.ones(len(own), bool)
-    widened = ndimage.maximum_filter(heights, (1, 3, 3), mode="nearest")  # Blur spreads sideways.
+    widened = scipy.ndimage.maximum_filter(
+        heights, (1, 3, 3), mode="nearest"
+    )  # Blur spreads sideways.
     for direction in (1, -1):
         open_ = np.flatnonzero(kept)
         for step in range(1, len(heights)):

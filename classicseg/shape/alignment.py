@@ -5,8 +5,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-import scipy  # Loads scipy.spatial only when it is used.
-from scipy import ndimage
+import scipy
 
 from ..morphology import over_faces
 from .cases import Example
@@ -81,7 +80,7 @@ def context_of(
         ]
 
     structures = mean_of(masks(lambda example: example.numbers > 0))
-    distance = ndimage.distance_transform_edt(structures < 0.2 * structures.max()) * voxel
+    distance = scipy.ndimage.distance_transform_edt(structures < 0.2 * structures.max()) * voxel
     weight = np.clip(2 - 2 * distance / reach, 0, 1) * np.clip(
         2 * mean_of(masks(lambda example: example.scan.array > 0)) - 1, 0, 1
     )
@@ -120,7 +119,7 @@ def _extent(examples: list[Example], poses: list[np.ndarray]) -> tuple[np.ndarra
 def _outlines(example: Example) -> list[np.ndarray]:
     """Up to 400 points of each structure's border, in millimetres."""
     outlines = []
-    for number, box in enumerate(ndimage.find_objects(example.numbers), 1):
+    for number, box in enumerate(scipy.ndimage.find_objects(example.numbers), 1):
         inside = np.pad(example.numbers[box] == number, 1)
         border = np.argwhere(inside & ~over_faces(np.minimum, inside)) + [
             part.start - 1 for part in box

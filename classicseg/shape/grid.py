@@ -1,16 +1,17 @@
 """Images of two or three dimensions, and sampling them. Points are ``(..., d)`` in array order."""
 
+import math
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import reduce
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ..parallel import in_threads
+from ..separable import Weights, gaussian, tent, weighted
 from ..volume import corner_voxels
 
 _CHUNK = 1 << 16
-_ONE_THREAD = 1 << 18  # Multiplications
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +71,7 @@ def sample(array: np.ndarray, points: np.ndarray) -> np.ndarray:
 
     def part(start: int) -> np.ndarray:
         places = flat[start : start + _CHUNK].T
-        return ndimage.map_coordinates(array, places, np.float32, order=1, mode="nearest")
+        return scipy.ndimage.map_coordinates(array, places, np.float32, order=1, mode="nearest")
 
     values = (
         part(0)
@@ -105,64 +106,22 @@ def voxels_under(
 
 
 def blur(array: np.ndarray, sigma: float | np.ndarray, dimensions: int | None = None) -> np.ndarray:
-    """Gaussian smoothing of the last axes. On a small grid, matrix products are the quickest way."""
+    """Gaussian smoothing of the last axes, by what is inside the array alone."""
     dimensions = dimensions or array.ndim
-    sigmas = np.broadcast_to(sigma, dimensions).tolist()
-    return _along_each(
-        array,
-        [
-            _gaussian(n, s) if s > 0.2 else None
-            for n, s in zip(array.shape[-dimensions:], sigmas, strict=True)
-        ],
+    sizes = zip(array.shape[-dimensions:], np.broadcast_to(sigma, dimensions).tolist(), strict=True)
+    return weighted(
+        array, [gaussian(n, s, math.ceil(4 * s) - 1, False) if s > 0.25 else None for n, s in sizes]
     )
 
 
 def regrid(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """The last axes in another number of samples, with the first and the last sample kept in place."""
-    return _along_each(
-        array,
-        [
-            None if old == new else _stretch(old, new)
-            for old, new in zip(array.shape[-len(shape) :], shape, strict=True)
-        ],
-    )
 
+    def along(old: int, new: int) -> Weights | None:
+        step = (old - 1) / (new - 1)
+        return None if old == new else tent(old, 0, step, new, max(step, 1), math.inf)
 
-def _along_each(array: np.ndarray, matrices: list[np.ndarray | None]) -> np.ndarray:
-    array = np.ascontiguousarray(array, np.float32)
-    for axis, matrix in enumerate(matrices, array.ndim - len(matrices)):
-        if matrix is None:
-            continue
-        result = np.empty((*array.shape[:axis], len(matrix), *array.shape[axis + 1 :]), np.float32)
-        # Stacks of small products: BLAS spreads a large one over threads that crawl on a busy machine.
-        step = max(_ONE_THREAD // matrix.size, 1)
-        if axis == array.ndim - 1:
-            for start in range(0, array.shape[-2], step):
-                rows = np.s_[..., start : start + step, :]
-                np.matmul(array[rows], matrix.T, out=result[rows])
-        else:
-            source, target = (np.moveaxis(part, axis, -2) for part in (array, result))
-            for start in range(0, array.shape[-1], step):
-                columns = np.s_[..., start : start + step]
-                np.matmul(matrix, source[columns], out=target[columns])
-        array = result
-    return array
-
-
-@lru_cache(maxsize=256)
-def _gaussian(length: int, sigma: float) -> np.ndarray:
-    apart = np.abs(np.arange(length)[:, None] - np.arange(length)) / sigma
-    return _rows_summing_to_1(np.exp(-0.5 * np.minimum(apart, 4) ** 2) * (apart < 4))
-
-
-@lru_cache(maxsize=256)
-def _stretch(old: int, new: int) -> np.ndarray:
-    apart = np.abs(np.linspace(0, old - 1, new)[:, None] - np.arange(old))
-    return _rows_summing_to_1(np.maximum(1 - apart / max((old - 1) / (new - 1), 1), 0))
-
-
-def _rows_summing_to_1(weights: np.ndarray) -> np.ndarray:
-    return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
+    return weighted(array, list(map(along, array.shape[-len(shape) :], shape)))
 
 
 def rotation(angles: np.ndarray) -> np.ndarray:

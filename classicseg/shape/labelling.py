@@ -7,7 +7,7 @@ small logistic model weighs where the structure is expected against what the sca
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from ..parallel import in_threads
 from .grid import blur, sample
@@ -52,8 +52,8 @@ class Evidence:
         level = levels[near] - own
         columns = [
             np.ones_like(level),
-            logit(sharp.clip(0.02, 0.98)),
-            logit(wide.clip(0.002, 0.998)),
+            scipy.special.logit(sharp.clip(0.02, 0.98)),
+            scipy.special.logit(wide.clip(0.002, 0.998)),
         ]
         columns += [
             level,
@@ -74,7 +74,7 @@ def learn_weights(features: np.ndarray, inside: np.ndarray) -> np.ndarray:
     weights, features = _TRUST_THE_SHAPE.copy(), features.astype(float)
     pull = 3e-4 * len(features) + 1
     for _ in range(12):
-        chance = expit(features @ weights)
+        chance = scipy.special.expit(features @ weights)
         normal = (features * (chance * (1 - chance))[:, None]).T @ features + pull * np.eye(
             FEATURES
         )

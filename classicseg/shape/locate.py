@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
-import scipy  # Loads scipy.fft only when it is used.
+import scipy
 
 from ..progress import Progress
 from ..volume import corner_voxels

@@ -1,10 +1,12 @@
 """Landmarks all over a structure: closed curves in 2D, and triangle surfaces in 3D."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from .grid import blur, lattice, sample, sample_vectors
 
@@ -29,26 +31,26 @@ class Mesh:
         return total / (np.linalg.norm(total, axis=1, keepdims=True) + 1e-12)
 
     @cached_property
-    def average(self) -> sparse.csr_array:
+    def average(self) -> scipy.sparse.csr_array:
         """Takes the mean over each landmark and its neighbours."""
         return _mean_over(self._touching @ self._touching.T)
 
     @cached_property
-    def patches(self) -> sparse.csr_array:
+    def patches(self) -> scipy.sparse.csr_array:
         """Likewise, two steps out: five landmarks on a curve."""
         return _mean_over(self.average @ self.average)
 
     @cached_property
-    def _touching(self) -> sparse.csr_array:
+    def _touching(self) -> scipy.sparse.csr_array:
         faces = np.repeat(np.arange(len(self.faces)), self.faces.shape[1])
-        return sparse.csr_array(
+        return scipy.sparse.csr_array(
             (np.ones(len(faces)), (self.faces.ravel(), faces)), (self.count, len(self.faces))
         )
 
 
-def _mean_over(links: sparse.csr_array) -> sparse.csr_array:
+def _mean_over(links: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
     links = (links > 0).astype(float)
-    return sparse.csr_array(links.multiply(1 / links.sum(axis=1)[:, None]))
+    return scipy.sparse.csr_array(links.multiply(1 / links.sum(axis=1)[:, None]))
 
 
 def boundary(share: np.ndarray, level: float, step: float) -> tuple[np.ndarray, np.ndarray]:

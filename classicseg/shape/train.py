@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ..errors import InputError
 from ..parameters import Parameters, _, checked_parameters, parameter
@@ -159,7 +159,7 @@ def _train(
 
 def _shares(example: Example, grid: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     """Each structure's share of every voxel of the model's grid."""
-    boxes = ndimage.find_objects(example.numbers)
+    boxes = scipy.ndimage.find_objects(example.numbers)
     shares = np.zeros((len(boxes), *shape), np.float32)
     for number, box in enumerate(boxes, 1):
         inside = np.pad(example.numbers[box] == number, 2).astype(np.float32)
@@ -260,10 +260,11 @@ def _reconstruction_error(
         rebuilt[group.landmarks] = group.distribution.nearest(shape[group.landmarks])
     places = apply(np.linalg.inv(example.scan.to_mm) @ grid, rebuilt)
     distances = []
-    for number, box in enumerate(ndimage.find_objects(example.numbers), 1):
+    for number, box in enumerate(scipy.ndimage.find_objects(example.numbers), 1):
         inside = np.pad(example.numbers[box] == number, 8)
         away, deep = (
-            ndimage.distance_transform_edt(side, example.scan.spacing) for side in (~inside, inside)
+            scipy.ndimage.distance_transform_edt(side, example.scan.spacing)
+            for side in (~inside, inside)
         )
         signed = away - deep + np.where(inside, 0.5, -0.5) * example.scan.spacing.min()
         distances.append(

@@ -10,8 +10,9 @@ from itertools import product
 
 import numpy as np
 
-from ..morphology import components, over_cube, over_faces
+from ..morphology import over_cube, over_faces
 from ..parallel import by_slabs
+from ..runs import Components
 
 
 def watershed_basins(relief: np.ndarray, connectivity: int = 26) -> tuple[np.ndarray, int]:
@@ -31,13 +32,13 @@ def watershed_basins(relief: np.ndarray, connectivity: int = 26) -> tuple[np.nda
     below = by_slabs(partial(_lowest_neighbour, lowest), heights, flat, indices, halo=1).ravel()
     _drain_plateaus(below, flat.ravel(), neighbour_offsets(heights.shape, connectivity))
 
-    labels, count = components(flat, connectivity)  # What has not drained is a minimum.
+    minima = Components.of(flat, connectivity)  # What has not drained is a minimum.
     stays = (flat | outside).ravel()
     below[stays] = indices.ravel()[stays]
     ends: np.ndarray = below.reshape(heights.shape)
     while not np.array_equal(further := by_slabs(ends.ravel().take, ends), ends):
         ends = further
-    return labels.ravel().take(ends[1:-1, 1:-1, 1:-1]), count
+    return by_slabs(minima.labels().ravel().take, ends[1:-1, 1:-1, 1:-1]), minima.count
 
 
 def neighbour_offsets(shape: tuple[int, ...], connectivity: int) -> np.ndarray:

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..errors import InputError
 from ..intensity import content_box, thinned, usable_values
-from ..labels import as_labels, count_labels, label_type, mask_on_grid, start_on_grid
+from ..labels import as_labels, count_labels, mask_on_grid, start_on_grid
 from ..limits import check_memory
 from ..morphology import over_cube, over_faces
+from ..parallel import by_slabs
 from ..parameters import Parameters, _, checked_parameters, parameter
 from ..progress import Progress, portion, silent
 from ..segments import Segment, Segmentation, segments_for
@@ -159,15 +160,15 @@ def _grow(
         )
     known, warnings = usable_values(array, mask)
     usable = np.ones(array.shape, bool) if known is None else known
-    image = np.array(array, np.result_type(array, np.float32), order="C")
-    if known is not None:
-        image[~known] = image[known].min()
+    image = array if known is None else np.where(known, array, array[known].min())
     tolerance = None
     if seeds is None:
-        seeds, tolerance = _automatic_seeds(image, usable, parameters)
-    elif not seeds[usable].any():
+        seeds, tolerance = _automatic_seeds(
+            np.ascontiguousarray(image, np.result_type(image, np.float32)), usable, parameters
+        )
+    elif known is not None and not seeds[known].any():
         raise InputError("No seed lies inside the mask.")
-    elif seeds.max() == seeds[seeds > 0].min():
+    elif len(count_labels(seeds)) == 1:
         warnings += (
             "There is only one seed label, so it takes everything. Seed the surroundings too.",
         )
@@ -175,7 +176,7 @@ def _grow(
         _whole_levels(image), seeds, usable, parameters.keep_watershed, portion(progress, 0.2, 1)
     )
     progress(1, "Done")
-    return labels.astype(label_type(int(seeds.max())), copy=False), tolerance, warnings
+    return labels, tolerance, warnings
 
 
 def _automatic_seeds(
@@ -206,11 +207,17 @@ def _automatic_seeds(
 
 def _whole_levels(image: np.ndarray) -> np.ndarray:
     """The image's own levels if it has few, whatever their scale; or else 255 over its range."""
-    sample = thinned(image[content_box(image)], 1 << 18)
-    low, high = np.percentile(sample, [0.1, 99.9], method="nearest")
+    sample = thinned(image[content_box(image)], 1 << 18).astype(float)
+    low, high = np.percentile(sample, [0.1, 99.9], method="nearest").tolist()
     if low == high:
-        low, high, sample = image.min(), image.max(), image
-    gap = np.diff(np.unique(sample)).min()
+        sample = np.unique(image).astype(float)
+        low, high = sample[[0, -1]].tolist()
+    gap = float(np.diff(np.unique(sample)).min())
     step = gap if (high - low) / gap <= 2 * _LEVELS else (high - low) / _LEVELS
-    levels = np.rint((image - low) / step)
-    return (levels.clip(-_LEVELS, TOP_LEVEL - 2 - _LEVELS, out=levels) + _LEVELS).astype(np.int16)
+
+    def quantised(slab: np.ndarray) -> np.ndarray:
+        levels = np.subtract(slab, low, dtype=np.result_type(slab, np.float32)) / step
+        np.rint(levels, out=levels).clip(-_LEVELS, TOP_LEVEL - 2 - _LEVELS, out=levels)
+        return levels.astype(np.int16) + _LEVELS
+
+    return by_slabs(quantised, image)

@@ -11,6 +11,7 @@ import numpy as np
 from ..morphology import pairs
 from ..parallel import in_threads, slabs
 from ..progress import Progress
+from ..runs import roots_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,7 @@ class MergeOrder:
         done = merges_at(self.count, level)
         home = np.arange(self.count + 1, dtype=np.int32)
         home[self.absorbed[:done]] = self.into[:done]
-        while not np.array_equal(further := home[home], home):
-            home = further
+        home = roots_of(home)
         return (np.cumsum(home == np.arange(len(home)), dtype=np.int32) - 1)[home]
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import ndimage
 
 from ..errors import InputError
 from ..labels import start_on_grid
@@ -345,7 +345,7 @@ class Session:
     @cached_property
     def _basin_boxes(self) -> np.ndarray:
         """For each basin from 1, the start and the stop along each axis."""
-        boxes = ndimage.find_objects(self._grid.array)
+        boxes = scipy.ndimage.find_objects(self._grid.array)
         return np.array([[(part.start, part.stop) for part in box] for box in boxes])
 
     def _whole_primitive(self, number: int, clicked: list[int]) -> np.ndarray:

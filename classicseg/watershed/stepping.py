@@ -7,7 +7,7 @@ units of the noise.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from ..morphology import over_cube, over_faces, pairs
 from ..volume import Box, bounding_box, uncrop
@@ -46,7 +46,7 @@ class Appearance:
     def of(cls, image: np.ndarray, inside: np.ndarray) -> "Appearance":
         box = bounding_box(inside, _SURROUNDINGS)
         image, inside = image[box], inside[box]
-        depth, distance = (ndimage.distance_transform_edt(part) for part in (inside, ~inside))
+        depth, distance = (scipy.ndimage.distance_transform_edt(part) for part in (inside, ~inside))
         near = distance <= _SURROUNDINGS
         low, high = np.percentile(image[near], [0.2, 99.8])
         room = 0.3 * (high - low) + 2
@@ -57,13 +57,13 @@ class Appearance:
         deep = inside & ~rim
         weights = (rim + deep * min(0.25 * rim.sum() / max(deep.sum(), 1), 1)) / (rim.sum() / 2)
         own, other = (
-            ndimage.gaussian_filter1d(
+            scipy.ndimage.gaussian_filter1d(
                 np.histogram(image, edges, weights=weights * part)[0], blur, truncate=2.5
             )
             for part in (inside, ~inside)
         )
         # A level that neither side showed is taken to be foreign, but only mildly.
-        unseen = 8e-4 * np.exp(-ndimage.gaussian_filter1d(own + other, 3) / 5e-4)
+        unseen = 8e-4 * np.exp(-scipy.ndimage.gaussian_filter1d(own + other, 3) / 5e-4)
         levels, odds = (edges[1:] + edges[:-1]) / 2, np.log((own + 2e-4) / (other + 2e-4 + unseen))
         is_even = np.ptp(np.percentile(image[inside], [30, 70])) < 0.15 * np.ptp(
             np.percentile(image[near], [10, 90])
@@ -104,7 +104,7 @@ def step_by_patches(
     result = np.clip(4 * (votes - 0.5) + 0.5, 0, 1)
     if appearance.is_plain:
         # Near its pole a structure widens faster than patches can follow.
-        inside = ndimage.binary_dilation(result > 0.5, iterations=_RUN, mask=odds > _TELLING)
+        inside = scipy.ndimage.binary_dilation(result > 0.5, iterations=_RUN, mask=odds > _TELLING)
         # And the grey level places a plain outline without the shrinking that smoothing brings.
         inside |= (membership > 0.5) & (odds > 0)
         result = (over_cube(np.maximum, inside) & (odds > 0)).astype(np.float32)
@@ -137,7 +137,9 @@ def step_by_primitives(
 
 
 def blurred(plane: np.ndarray, sigma: float) -> np.ndarray:
-    return ndimage.gaussian_filter(plane.astype(np.float32), sigma, mode="nearest", truncate=2.5)
+    return scipy.ndimage.gaussian_filter(
+        plane.astype(np.float32), sigma, mode="nearest", truncate=2.5
+    )
 
 
 def _deformed(
