@@ -12,13 +12,13 @@ MAX_VOXELS = 1 << 30
 """Above a 0.5 mm head (134 million) and a 1024x1024x300 stack (315 million)."""
 
 BYTES_PER_VOXEL = {
-    "brain": 14,
-    "tissues": 30,
+    "brain": 18,
+    "tissues": 35,
     "classes": 10,
-    "denoise": 28,
-    "watershed": 56,
-    "grow": 44,
-    "shape": 16,
+    "denoise": 25,
+    "watershed": 48,
+    "grow": 30,
+    "shape": 24,
 }
 """What each method needs beside the image itself, at its peak on a large one."""
 

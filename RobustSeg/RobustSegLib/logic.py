@@ -16,9 +16,9 @@ from classicseg import (
     find_classes,
     segment_tissues,
 )
-from classicseg.mrml.geometry import Node
 from classicseg.mrml.inputs import image_and_mask
 from classicseg.mrml.logic import SceneLogic
+from classicseg.mrml.nodes import Node
 from classicseg.mrml.segmentations import check_output_node
 from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.tables import Curve, fill_chart

@@ -6,7 +6,7 @@ from typing import ClassVar
 from slicer.i18n import tr as _
 
 from classicseg import BrainParameters, ClassParameters, TissueParameters
-from classicseg.mrml.geometry import Node
+from classicseg.mrml.nodes import Node
 from classicseg.mrml.tables import curves_of
 from classicseg.panel import desktop
 from classicseg.panel.base import Panel

@@ -8,8 +8,8 @@ import slicer
 
 from classicseg import InputError, Segment, Segmentation, TrainingCase
 from classicseg.labels import label_type
-from classicseg.mrml.geometry import Node, check_node
 from classicseg.mrml.inputs import image_and_mask, labels_from_node, points_from
+from classicseg.mrml.nodes import Node, check_node
 
 
 def casesFromNodes(pairs: Sequence[tuple[Node, Node]]) -> Iterator[TrainingCase]:

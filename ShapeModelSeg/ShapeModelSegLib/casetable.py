@@ -8,7 +8,7 @@ from slicer.i18n import tr as _
 
 from classicseg import InputError
 from classicseg.io.case_list import read_case_list
-from classicseg.mrml.geometry import Node
+from classicseg.mrml.nodes import Node
 from classicseg.mrml.segmentations import source_volume
 from classicseg.mrml.tables import table_columns
 from classicseg.panel import desktop

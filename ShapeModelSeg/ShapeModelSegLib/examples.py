@@ -1,7 +1,7 @@
 """Phantom cases in a scene, to try training and fitting on."""
 
 from classicseg.data.phantoms import shape_phantom
-from classicseg.mrml.geometry import Node
+from classicseg.mrml.nodes import Node
 from classicseg.mrml.segmentations import add_segments, adopt_source_volume, new_segmentation_node
 from classicseg.mrml.volumes import add_volume
 

@@ -23,9 +23,10 @@ from classicseg import (
     write_shape_model,
 )
 from classicseg.io.write import PathLike
-from classicseg.mrml.geometry import Node, check_output_kind, matrix_from
+from classicseg.mrml.geometry import matrix_from
 from classicseg.mrml.inputs import image_and_mask, points_from
 from classicseg.mrml.logic import SceneLogic, log_warnings
+from classicseg.mrml.nodes import Node, check_output_kind, new_node
 from classicseg.mrml.segmentations import check_output_node
 from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.tables import Curve, fill_chart, fill_table
@@ -85,7 +86,7 @@ class ShapeModelSegLogic(SceneLogic):
         for segment in result.model.segments if parameters.leave_one_out else ():
             dice = [(case.leave_one_out_dice or {})[segment.value] for case in result.cases]
             columns[f"Leave-one-out Dice: {segment.name}"] = dice
-        table = self._new("vtkMRMLTableNode", "Shape model training")
+        table = new_node(self.scene, "vtkMRMLTableNode", "Shape model training")
         fill_table(table, columns)
         table.SetAttribute(_WARNINGS, json.dumps(result.warnings))
         log_warnings(table, result.warnings)
@@ -149,7 +150,7 @@ class ShapeModelSegLogic(SceneLogic):
         for node in modelNodes:
             check_output_kind(node, "vtkMRMLModelNode", self.scene)
         nodes = list(modelNodes) or [
-            self._new("vtkMRMLModelNode", f"{s.name} shape") for s in model.segments
+            new_node(self.scene, "vtkMRMLModelNode", f"{s.name} shape") for s in model.segments
         ]
         for node, segment in zip(nodes, model.segments, strict=True):
             node.SetAndObservePolyData(_polyData(*surfaces[segment.value]))
@@ -161,7 +162,7 @@ class ShapeModelSegLogic(SceneLogic):
         """A new plot chart node with the variance that the modes explain."""
         shares = 100 * self._current().variances
         modes = np.arange(1, len(shares) + 1)
-        chart = self._new("vtkMRMLPlotChartNode", "Shape model variance")
+        chart = new_node(self.scene, "vtkMRMLPlotChartNode", "Shape model variance")
         curves = [
             Curve("Each mode", modes, shares, (0.2, 0.4, 0.8)),
             Curve("Together", modes, shares.cumsum(), (0.8, 0.4, 0.2)),
@@ -173,9 +174,6 @@ class ShapeModelSegLogic(SceneLogic):
         if self.model is None:
             raise InputError("There is no model yet. Call train or loadModel first.")
         return self.model
-
-    def _new(self, className: str, name: str) -> Node:
-        return self.scene.AddNewNodeByClass(className, self.scene.GenerateUniqueName(name))
 
     def _storeCurves(self, output: Node, result: FitResult) -> None:
         for node in self.curves(output):

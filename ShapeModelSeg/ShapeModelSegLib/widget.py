@@ -8,7 +8,7 @@ import slicer
 from slicer.i18n import tr as _
 
 from classicseg import FitParameters, ShapeModel, TrainingParameters
-from classicseg.mrml.geometry import Node
+from classicseg.mrml.nodes import Node
 from classicseg.panel import desktop
 from classicseg.panel.base import Panel
 from classicseg.panel.widgets import WARNING_COLOUR, set_note

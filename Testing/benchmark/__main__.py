@@ -1,17 +1,24 @@
 import argparse
 import sys
 
-from Testing.benchmark import cohort, robust, shape, watershed
+from Testing.benchmark import cohort, robust, scaling, shape, side_by_side, watershed
 from Testing.support.scans import DATA
 
 SECTIONS = robust.SECTIONS | watershed.SECTIONS | shape.SECTIONS | cohort.SECTIONS
+SECTIONS |= scaling.SECTIONS | side_by_side.SECTIONS
 
 parser = argparse.ArgumentParser(
     prog="python -m Testing.benchmark",
     description="Measure ClassicSeg on the scans in CLASSICSEG_DATA, with default settings.",
 )
-parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of: {', '.join(SECTIONS)}")
-names = parser.parse_args().sections or list(SECTIONS)
+parser.add_argument(
+    "sections",
+    nargs="*",
+    metavar="SECTION",
+    help=f"peers for all the versus_ sections, or any of: {', '.join(SECTIONS)}",
+)
+asked = parser.parse_args().sections or list(SECTIONS)
+names = [one for name in asked for one in (side_by_side.SECTIONS if name == "peers" else [name])]
 if unknown := set(names) - set(SECTIONS):
     parser.error(f"no section {', '.join(sorted(unknown))}")
 if not DATA.is_dir():

@@ -1,15 +1,11 @@
 """RobustSeg's figures."""
 
-import tempfile
-from importlib.util import find_spec
-from pathlib import Path
-
 import numpy as np
 from scipy import ndimage
 
 from classicseg import extract_brain, find_classes, read_volume, segment_tissues
 from classicseg.resample import labels_on_grid
-from Testing.benchmark.tools import row, target, whole_process
+from Testing.benchmark.tools import row, target
 from Testing.support.phantoms import PAPER_LEVELS, PAPER_SLICE, dice, paper_phantom
 from Testing.support.scans import DATA
 
@@ -107,30 +103,4 @@ def classes():
         )
 
 
-def speed():
-    """whole processes on the 1 mm Colin27 head, median of three; peers once, if installed"""
-    head = DATA / "heads" / "colin27_T1.nii.gz"
-    with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder)
-        for command, peer, inputs in (
-            ("brain", "brainextractor", [head]),
-            ("tissues", "ants", [head, out / "brain.nii.gz"]),
-        ):
-            runs = [
-                whole_process("-m", "classicseg", command, head, "-o", out / f"{command}.nii.gz")
-                for _ in range(3)
-            ]
-            seconds, memory = np.median(runs, axis=0)
-            row(command, seconds=f"{seconds:.1f}")
-            target(f"{command}, peak GB", memory, at_most=1.5)
-            if not find_spec(peer):
-                row(peer, not_measured="install the peers extra")
-                continue
-            theirs, their_memory = whole_process(
-                "-m", "Testing.benchmark.peers", peer, *inputs, out / "peer.nii.gz"
-            )
-            row(peer, seconds=f"{theirs:.1f}", peak_GB=f"{their_memory:.2f}")
-            target(f"{command}, times faster", theirs / seconds, at_least=6)
-
-
-SECTIONS = {section.__name__: section for section in (brain, tissues, classes, speed)}
+SECTIONS = {section.__name__: section for section in (brain, tissues, classes)}

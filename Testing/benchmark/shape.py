@@ -2,11 +2,10 @@
 
 import tempfile
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from classicseg import (
     FitParameters,
@@ -105,7 +104,7 @@ def shape_transfer():
         places = places + sample_vectors(inwards, places)
     stretched = (
         sample(image.array.astype(np.float32), places),
-        ndimage.map_coordinates(labels.array, np.moveaxis(places, -1, 0), order=0),
+        scipy.ndimage.map_coordinates(labels.array, np.moveaxis(places, -1, 0), order=0),
     )
     score("stretched 1013", *map(image.with_array, stretched))
 
@@ -180,20 +179,4 @@ def shape_mouse():
     )
 
 
-def shape_vote():
-    """one fit beside the eight-atlas vote of ANTs SyN, which takes many minutes"""
-    if not find_spec("ants"):
-        row("ants", not_measured="install the peers extra")
-        return
-    atlases = [path for number in TRAINING for path in files(number)]
-    theirs, _ = whole_process(
-        "-m", "Testing.benchmark.peers", "vote", files(TESTING[0])[0], *atlases
-    )
-    row("vote", seconds=round(theirs))
-    target("Times faster", theirs / trained()[2][0], at_least=50)
-
-
-SECTIONS = {
-    s.__name__: s
-    for s in (shape_3d, shape_transfer, shape_steps, shape_2d, shape_mouse, shape_vote)
-}
+SECTIONS = {s.__name__: s for s in (shape_3d, shape_transfer, shape_steps, shape_2d, shape_mouse)}

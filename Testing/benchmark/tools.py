@@ -29,7 +29,9 @@ def target(name, value, at_least=None, at_most=None):
 _LAUNCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True, capture_output=True)
+done = subprocess.run(sys.argv[1:], capture_output=True, text=True)
+if done.returncode:
+    sys.exit(done.stderr)
 peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
 print(time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 1024) / 1e9)
 """
@@ -38,6 +40,8 @@ print(time.perf_counter() - start, peak * (1 if sys.platform == "darwin" else 10
 def whole_process(*arguments, threads=None):
     """Wall seconds and peak GB of one run of Python with these arguments."""
     held = {"CLASSICSEG_THREADS": str(threads)} if threads else {}
+    # An installed package has its bytecode, as the peers do.
+    held["PYTHONDONTWRITEBYTECODE"] = ""
     command = [sys.executable, "-c", _LAUNCHER, sys.executable, *map(str, arguments)]
     return tuple(
         map(float, subprocess.check_output(command, cwd=REPOSITORY, env=os.environ | held).split())

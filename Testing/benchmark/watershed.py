@@ -1,8 +1,6 @@
 """WatershedSeg's figures."""
 
-from importlib.util import find_spec
 from itertools import count
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import SimpleITK as sitk
@@ -13,19 +11,17 @@ from classicseg import (
     GrowParameters,
     Session,
     SessionParameters,
-    WatershedParameters,
     denoise,
     extract_brain,
-    find_primitives,
     grow_regions,
     pick_structures,
     propagate,
     read_volume,
 )
 from classicseg.filters import gradient_magnitude
-from classicseg.morphology import dilate, erode
+from classicseg.morphology import erode
 from classicseg.watershed.basins import watershed_basins
-from Testing.benchmark.tools import row, seconds, target, whole_process
+from Testing.benchmark.tools import row, seconds, target
 from Testing.support import scans
 from Testing.support.phantoms import dice, drawn, rician, water_phantom
 from Testing.support.scans import DATA
@@ -208,44 +204,10 @@ def growing():
     )
 
 
-def watershed_speed():
-    """on the 1 mm Colin27 head; a peer gets the same relief or seeds"""
+def interaction():
+    """on the 1 mm Colin27 head"""
     head = scans.head()
-    relief = gradient_magnitude(head.array.astype(np.float32), np.ones(3))
-    flooding = seconds(lambda: watershed_basins(relief))
-    whole = seconds(lambda: find_primitives(head, WatershedParameters()))
-    row("ClassicSeg", watershed=flooding, denoise_watershed_merge=whole)
-    with TemporaryDirectory() as folder:
-        _, memory = whole_process(
-            "-m", "classicseg", "watershed", scans.SAMPLE_HEAD, "-o", f"{folder}/a.nrrd"
-        )
-    target("Peak GB", memory, at_most=2)
-    if find_spec("diplib") and find_spec("skimage"):
-        import diplib
-        from skimage.segmentation import watershed
-
-        dip = seconds(
-            lambda: diplib.Watershed(
-                relief, connectivity=3, maxDepth=0, flags={"labels", "correct"}
-            ),
-            1,
-        )
-        scikit = seconds(lambda: watershed(relief, connectivity=3), 1)
-        row("Peers", DIPlib=dip, scikit_image=scikit)
-        target("Times faster than DIPlib", dip / flooding, at_least=3)
-        target("Share of scikit-image's time", whole / scikit, at_most=0.75)
-
     brain = extract_brain(head).labels.array > 0
-    thick = (erode(brain, 10) + 2 * ~dilate(brain, 10)).astype(np.uint8)
-    for name, seeds in (("three slices", drawn(thick, range(3))), ("thick", thick)):
-        ours = seconds(lambda seeds=seeds: grow_regions(head, seeds=head.with_array(seeds)))
-        images = sitk.GetImageFromArray(relief), sitk.GetImageFromArray(seeds)
-        theirs = seconds(
-            lambda images=images: sitk.MorphologicalWatershedFromMarkers(*images, False, False), 1
-        )
-        row(f"Growing, seeds {name}", seconds=ours, ITK=theirs)
-        target("  Times faster than ITK", theirs / ours, at_least=2)
-
     session = Session.prepare(head)
     session.paint(head.with_array(drawn(brain, [SAGITTAL])))
     target(
@@ -256,6 +218,5 @@ def watershed_speed():
 
 
 SECTIONS = {
-    section.__name__: section
-    for section in (phantoms, denoising, cerebellum, growing, watershed_speed)
+    section.__name__: section for section in (phantoms, denoising, cerebellum, growing, interaction)
 }

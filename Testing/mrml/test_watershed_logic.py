@@ -8,11 +8,10 @@ from classicseg import GrowParameters, InputError, Volume
 from classicseg.mrml.tables import table_columns
 from Testing.support import scans
 from Testing.support.host import bend, labels_of, names
-from Testing.support.phantoms import blocks, dice, drawn, oblique
+from Testing.support.phantoms import ROUGH_CURVE, blocks, dice, drawn, oblique
 
 IMAGE, TRUTH = blocks(matrix=oblique(spacing=(1, 1, 1.5)))
 BRIGHT = TRUTH == 3
-CORNERS = [(8, 9.5, 33.5), (8, 9.5, 53.5), (8, 39.4, 53.5), (8, 38.6, 33.5)]
 
 
 def shown(host, node, volume, number=0):
@@ -40,7 +39,7 @@ def test_a_curve_steps_undo_and_the_live_volume_under_a_transform_that_moves(hos
     output = logic.prepare(volume)
     moved = oblique(4, (2, 2, 2))
     transform.SetMatrixTransformToParent(slicer.util.vtkMatrixFromArray(moved))
-    logic.outline(closed_curve(host, Volume(TRUTH, moved @ IMAGE.ijk_to_ras).to_ras(CORNERS)))
+    logic.outline(closed_curve(host, Volume(TRUTH, moved @ IMAGE.ijk_to_ras).to_ras(ROUGH_CURVE)))
     output.CreateClosedSurfaceRepresentation()
     assert logic.volumeMm3() == pytest.approx(600 * 12)
     assert logic.step(1) == 9
@@ -121,7 +120,9 @@ def test_a_session_under_a_non_linear_transform(host):
     logic, volume = WatershedSegLogic(host.scene), host.add_volume(image)
     volume.SetAndObserveTransformNodeID(host.add_transform(bend()).GetID())
     output = logic.prepare(volume)
-    logic.outline([bend().GetInverse().TransformPoint(point) for point in image.to_ras(CORNERS)])
+    logic.outline(
+        [bend().GetInverse().TransformPoint(point) for point in image.to_ras(ROUGH_CURVE)]
+    )
     logic.run()
     assert dice(shown(host, output, volume), BRIGHT) > 0.9
 
@@ -137,7 +138,7 @@ def test_errors_leave_the_segmentation_as_it_was(host):
         with pytest.raises(InputError, match=message):
             action()
     output = logic.prepare(volume)
-    off = closed_curve(host, IMAGE.to_ras(CORNERS) + 500)
+    off = closed_curve(host, IMAGE.to_ras(ROUGH_CURVE) + 500)
     for action, message in [
         (logic.run, "nothing to start"),
         (logic.startFromSegments, "start is empty"),
@@ -156,7 +157,7 @@ def test_a_deleted_structure_frees_its_voxels(host):
     output = logic.prepare(volume)
     for _ in range(2):
         output.GetSegmentation().RemoveAllSegments()
-        logic.outline(IMAGE.to_ras(CORNERS))
+        logic.outline(IMAGE.to_ras(ROUGH_CURVE))
         logic.run()
         assert np.array_equal(shown(host, output, volume), BRIGHT)
 

@@ -3,10 +3,10 @@ from itertools import product
 import numpy as np
 import pytest
 
+from classicseg.estimators import shortest_half
 from classicseg.robust.extraction import extract_classes
 from classicseg.robust.labelling import OUTSIDE, Labelling
-from classicseg.robust.local_modes import analysis_windows
-from classicseg.robust.modes import enhanced_mode, shortest_half
+from classicseg.robust.local_modes import analysis_windows, enhanced_mode
 from classicseg.robust.tracking import Track
 
 

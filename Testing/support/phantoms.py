@@ -41,6 +41,19 @@ def dice(first, second):
     )
 
 
+# Round the bright block in slice 8, as a hand draws: inside two of its sides and outside the others.
+ROUGH_CURVE = [
+    (8, 9.5, 33.5),
+    (8, 10.8, 43),
+    (8, 9.5, 53.5),
+    (8, 25, 54.4),
+    (8, 39.4, 53.5),
+    (8, 38.4, 43),
+    (8, 39.4, 33.5),
+    (8, 25, 32.6),
+]
+
+
 def blocks(seed=0, noise=5.0, matrix=None):
     """A small stack: background at 20, two separate blocks at 80 and one at 160, with true labels."""
     truth = np.ones((16, 48, 60), np.uint8)

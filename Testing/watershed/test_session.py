@@ -11,12 +11,12 @@ from classicseg import (
     read_volume,
 )
 from classicseg.resample import labels_on_grid
-from Testing.support.phantoms import blocks, dice, drawn, oblique, water_phantom
+from Testing.support.phantoms import ROUGH_CURVE, blocks, dice, drawn, oblique, water_phantom
 from Testing.support.scans import restored
 
 IMAGE, TRUTH = blocks(matrix=oblique(spacing=(1, 1, 1.5)))
 BRIGHT = TRUTH == 3
-SQUARE = IMAGE.to_ras([(8, 9.5, 33.5), (8, 9.5, 53.5), (8, 39.4, 53.5), (8, 38.6, 33.5)])
+SQUARE = IMAGE.to_ras(ROUGH_CURVE)
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +48,9 @@ def test_a_start_near_the_pole_still_finds_it_all_in_any_storage():
 @pytest.mark.parametrize("rule", ["patches", "primitives"])
 def test_a_curve_then_steps_that_stop_where_the_structure_ends(primitives, rule):
     session = Session(primitives, SessionParameters(rule=rule))
+    session.outline(SQUARE, snap=False)
+    assert np.count_nonzero(session.labels.array != drawn(BRIGHT, [0], [8])) > 30
+    session.undo()
     session.outline(SQUARE)
     assert np.array_equal(session.labels.array, drawn(BRIGHT, [0], [8]))
     assert [session.step(1) for _ in range(6)] == [9, 10, 11, 12, None, None]
@@ -185,3 +188,11 @@ def test_a_mouse_cerebellum_from_one_slice_and_from_three(data):
             dice(propagate(image, image.with_array(drawn(truth, axes))).labels.array > 0, truth)
             > least
         )
+
+
+@pytest.mark.parametrize("seed", range(1, 6))
+def test_a_rough_curve_snaps_to_a_clear_edge_whatever_the_noise_left_of_it(seed):
+    image, _ = blocks(seed)
+    session = Session.prepare(image)
+    session.outline(image.to_ras(ROUGH_CURVE))
+    assert np.array_equal(session.labels.array, drawn(BRIGHT, [0], [8]))

@@ -9,7 +9,7 @@ from SegmentEditorEffects import AbstractScriptedSegmentEditorEffect
 from slicer.i18n import tr as _
 from WatershedSegLib import WatershedSegLogic
 
-from classicseg.mrml.geometry import Node
+from classicseg.mrml.nodes import Node
 from classicseg.panel import desktop
 from classicseg.panel.runner import Runner
 from classicseg.panel.widgets import Widget, row_of

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from classicseg import InputError, Session, SessionParameters, Volume
-from classicseg.mrml.geometry import Node, is_linear, matrix_from, to_world
+from classicseg.mrml.geometry import is_linear, matrix_from, to_world
 from classicseg.mrml.inputs import curve_points, image_and_mask, segment_ids_in
 from classicseg.mrml.logic import SceneLogic
+from classicseg.mrml.nodes import SCRIPTED, Node, singleton_node
 from classicseg.mrml.segmentations import (
     adopt_source_volume,
     check_output_node,
     new_segmentation_node,
 )
-from classicseg.mrml.settings import NODE_CLASS, singleton_node
 from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.tables import fill_table, statistics_columns
 from classicseg.mrml.volumes import LABELS, check_output_volume, store_volume
@@ -328,7 +328,7 @@ class InteractiveLogic(SceneLogic):
         fill_table(table, statistics_columns(structures.described(placed), None))
 
     def _savedState(self) -> Node:
-        state = self.scene.GetSingletonNode(_TAG, NODE_CLASS)
+        state = self.scene.GetSingletonNode(_TAG, SCRIPTED)
         return state if state is not None and state.GetParameter("State") else None
 
     def _parts(self) -> tuple[Session, Structures, Node]:

@@ -18,9 +18,9 @@ from classicseg import (
     grow_regions,
 )
 from classicseg.labels import count_labels, label_type
-from classicseg.mrml.geometry import Node
 from classicseg.mrml.inputs import image_and_mask, labels_from_node, points_from
 from classicseg.mrml.logic import log_warnings
+from classicseg.mrml.nodes import Node
 from classicseg.mrml.segmentations import (
     add_segments,
     check_output_node,

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import slicer
 
 from classicseg import Segment
-from classicseg.mrml.geometry import Node
-from classicseg.mrml.tables import attached
+from classicseg.mrml.nodes import Node, attached
 from classicseg.mrml.volumes import LABELS
 from classicseg.panel import desktop
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from classicseg import Segment, Segmentation, Volume
 from classicseg.labels import label_type
-from classicseg.mrml.geometry import Node, from_world, matrix_from, oriented_image, voxels_of
+from classicseg.mrml.geometry import from_world, matrix_from, oriented_image, voxels_of
+from classicseg.mrml.nodes import Node
 from classicseg.mrml.segmentations import (
     LABELMAP,
     SURFACE,

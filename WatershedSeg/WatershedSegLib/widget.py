@@ -6,7 +6,7 @@ from typing import ClassVar
 from slicer.i18n import tr as _
 
 from classicseg import DenoiseParameters, GrowParameters, SessionParameters
-from classicseg.mrml.geometry import Node
+from classicseg.mrml.nodes import Node
 from classicseg.mrml.volumes import LABELS
 from classicseg.panel import desktop
 from classicseg.panel.base import Panel

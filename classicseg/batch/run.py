@@ -13,6 +13,7 @@ from ..errors import InputError
 from ..io.read import is_image_name
 from ..io.whole import write_text
 from ..io.write import PathLike, check_output, make_folder
+from ..methods import METHODS
 from ..parameters import Parameters, Spec, checked_parameters
 from ..progress import Progress, silent
 from ..shape.storage import read_shape_model
@@ -21,7 +22,6 @@ from .bids import bids_cases, derivative_names, describe_dataset, is_bids
 from .cases import STATE, Case, folder_cases, listed_cases
 from .cluster import run_on_cluster
 from .local import Outcomes, run_locally
-from .methods import METHODS
 from .report import write_report
 from .summary import CaseResult, case_result, volume_table, with_outliers
 from .work import Outcome, Task, digest

@@ -13,19 +13,19 @@ import numpy as np
 
 from ..errors import ClassicSegError, InputError, message_for
 from ..io import check_output, read_volume, write_segmentation
+from ..io.picture import overlay, write_pixels
 from ..io.read import read_mask
 from ..io.whole import write_text
 from ..io.write import make_folder
 from ..limits import BYTES_PER_VOXEL
 from ..measure import measure_volumes
-from ..picture import overlay, write_pixels
+from ..methods import METHODS
 from ..segments import Segmentation
 from ..shape.model import ShapeModel
 from ..shape.storage import read_shape_model
 from ..version import __version__
 from ..volume import Volume
 from .bids import write_sidecars
-from .methods import METHODS
 
 Outcome = dict[str, Any]
 """JSON with ``segments``, ``warnings`` and ``skipped``, or with ``error``; and perhaps ``picture``."""

@@ -11,8 +11,7 @@ from ..version import __version__
 from . import batch, measure, robust, shape, watershed
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command. Returns 0 when done, 2 for unusable input or arguments, and 1 otherwise."""
+def make_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="classicseg", description="Segment MR and microscopy volumes in seconds."
     )
@@ -20,7 +19,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for family in (robust, watershed, shape, batch, measure):
         family.add_commands(commands)
-    options = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command. Returns 0 when done, 2 for unusable input or arguments, and 1 otherwise."""
+    options = make_parser().parse_args(arguments)
 
     if hasattr(sys.stdout, "reconfigure"):  # A name in another script must not stop the table.
         sys.stdout.reconfigure(errors="backslashreplace")

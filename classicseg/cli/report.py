@@ -9,10 +9,10 @@ from dataclasses import asdict
 from typing import Any
 
 from ..io import write_segmentation
+from ..io.picture import write_picture
 from ..labels import count_labels
 from ..measure import cell_text, fitting_unit, measure_volumes
 from ..picking import pick_structures
-from ..picture import write_picture
 from ..progress import Progress, silent
 from ..segments import Segmentation
 from ..volume import Volume

@@ -1,16 +1,14 @@
 """The commands of RobustSeg: demo, brain, tissues and classes."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
-from ..brain.extract import extract_brain
-from ..brain.parameters import BrainParameters
 from ..data import SAMPLE_HEAD
 from ..io import check_output, read_volume
 from ..io.write import make_folder
-from ..robust.classify import find_classes
-from ..robust.parameters import ClassParameters
-from ..tissues.classify import TissueParameters, segment_tissues
+from ..methods import METHODS, Method
+from ..tissues.classify import segment_tissues
 from .options import (
     Commands,
     add_command,
@@ -32,27 +30,19 @@ def add_commands(commands: Commands) -> None:
         help="folder for the results (default: %(default)s)",
     )  # fmt: skip
 
-    brain = add_command(commands, "brain", "Brain mask of a T1 head", _brain)
-    add_image_arguments(brain, BrainParameters)
-    brain.add_argument("--mask", type=Path, help="label only inside this mask")
-
-    tissues = add_command(
-        commands, "tissues", "CSF (1), grey (2) and white matter (3) of a T1 scan", _tissues
-    )
-    add_image_arguments(tissues, TissueParameters)
-    tissues.add_argument(
-        "--mask", type=Path, help="brain mask to use, in place of extracting the brain"
-    )
-
-    classes = add_command(
-        commands, "classes", "Classes of any stack, their number found automatically", _classes
-    )
-    add_image_arguments(classes, ClassParameters)
-    classes.add_argument("--mask", type=Path, help="estimate and label only inside this mask")
-    add_pick_argument(classes)
-
-    for parser in (brain, tissues, classes):
+    masks = {
+        "brain": "label only inside this mask",
+        "tissues": "brain mask to use, in place of extracting the brain",
+        "classes": "estimate and label only inside this mask",
+    }
+    for name, mask_help in masks.items():
+        method = METHODS[name]
+        parser = add_command(commands, name, method.summary, partial(_segment, method))
+        add_image_arguments(parser, method.kind)
+        parser.add_argument("--mask", type=Path, help=mask_help)
         add_picture_argument(parser)
+        if name == "classes":
+            add_pick_argument(parser)
 
 
 def _demo(options: argparse.Namespace) -> None:
@@ -68,25 +58,9 @@ def _demo(options: argparse.Namespace) -> None:
         print(f"\nSegmentation: {options.output}\nPicture:      {options.picture}")
 
 
-def _brain(options: argparse.Namespace) -> None:
-    settings = settings_from(options, BrainParameters)
+def _segment(method: Method, options: argparse.Namespace) -> None:
+    settings = settings_from(options, method.kind)
     image, mask = read_inputs(options)
     with progress_bar(options) as progress:
-        result = extract_brain(image, settings, mask=mask, progress=progress)
-    finish(options, image, result)
-
-
-def _tissues(options: argparse.Namespace) -> None:
-    settings = settings_from(options, TissueParameters)
-    image, mask = read_inputs(options)
-    with progress_bar(options) as progress:
-        result = segment_tissues(image, settings, brain_mask=mask, progress=progress)
-    finish(options, image, result)
-
-
-def _classes(options: argparse.Namespace) -> None:
-    settings = settings_from(options, ClassParameters)
-    image, mask = read_inputs(options)
-    with progress_bar(options) as progress:
-        result = find_classes(image, settings, mask=mask, progress=progress)
+        result = method.function(image, settings, progress=progress, **{method.mask: mask})
     finish(options, image, result)

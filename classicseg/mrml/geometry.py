@@ -7,24 +7,9 @@ import slicer
 import vtk
 from vtk.util import numpy_support
 
-from ..errors import InputError
 from ..limits import check_size
 from ..volume import Volume, shifted
-
-Node = Any
-"""An MRML node. VTK's wrappers carry no types."""
-
-
-def check_node(node: Node, class_name: str, role: str) -> None:
-    if not (hasattr(node, "IsA") and node.IsA(class_name)):
-        found = node.GetClassName() if hasattr(node, "GetClassName") else repr(node)
-        raise InputError(f"The {role} must be a {class_name}, not {found}.")
-
-
-def check_output_kind(node: Node, class_name: str, scene: Node) -> None:
-    check_node(node, class_name, "output")
-    if not scene.IsNodePresent(node):
-        raise InputError(f"The output {node.GetName()!r} is not in the scene.")
+from .nodes import Node
 
 
 def matrix_from(getter: Any) -> np.ndarray:

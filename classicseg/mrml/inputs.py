@@ -15,7 +15,8 @@ from ..limits import check_size
 from ..resample import labels_on_grid
 from ..segments import Segmentation, segments_for
 from ..volume import Volume
-from .geometry import Node, check_node, is_linear, matrix_from, to_world, voxels_of
+from .geometry import is_linear, matrix_from, to_world, voxels_of
+from .nodes import Node, check_node
 from .segmentations import segment_labelmap, segmentation_from_node
 
 

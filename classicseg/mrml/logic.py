@@ -15,8 +15,8 @@ from ..progress import Progress, silent
 from ..segments import Segmentation
 from ..version import __version__
 from ..volume import Volume
-from .geometry import Node, check_node
 from .inputs import labels_from_node, points_from
+from .nodes import Node, attached, check_node
 from .segmentations import (
     adopt_source_volume,
     check_output_node,
@@ -25,7 +25,7 @@ from .segmentations import (
     store_segments,
 )
 from .staging import Stages, computed, staged
-from .tables import attached, fill_table, statistics_columns
+from .tables import fill_table, statistics_columns
 
 RECORD_FORMAT = 1
 """Version of the record that a result leaves on its segmentation node; see docs/formats.md."""

@@ -13,16 +13,8 @@ from ..labels import label_type, merge_layers
 from ..resample import covering_grid, labels_on_grid
 from ..segments import Segment, Segmentation
 from ..volume import Volume, shifted
-from .geometry import (
-    Node,
-    check_output_kind,
-    from_world,
-    is_linear,
-    matrix_from,
-    oriented_image,
-    to_world,
-    voxels_of,
-)
+from .geometry import from_world, is_linear, matrix_from, oriented_image, to_world, voxels_of
+from .nodes import Node, check_output_kind, new_node
 
 LABELMAP, SURFACE = "Binary labelmap", "Closed surface"
 
@@ -45,7 +37,7 @@ def check_output_node(node: Node, scene: Node) -> None:
 
 def new_segmentation_node(scene: Node, name: str, source: Node) -> Node:
     """A node that moves with `source`. Under a non-linear transform it stays in world space."""
-    node = scene.AddNewNodeByClass("vtkMRMLSegmentationNode", scene.GenerateUniqueName(name))
+    node = new_node(scene, "vtkMRMLSegmentationNode", name)
     if is_linear(source):
         node.SetAndObserveTransformNodeID(source.GetTransformNodeID())
     return node

@@ -5,22 +5,9 @@ from typing import Any
 
 from ..errors import InputError
 from ..parameters import Kind, Spec
-from .geometry import Node
+from .nodes import Node, singleton_node
 
 SETTINGS_FORMAT = 1
-NODE_CLASS = "vtkMRMLScriptedModuleNode"
-
-
-def singleton_node(scene: Node, tag: str) -> Node:
-    """The scene's one scripted module node with this tag, made if there is none."""
-    node = scene.GetSingletonNode(tag, NODE_CLASS)
-    if node is None:
-        node = scene.CreateNodeByClass(NODE_CLASS)
-        node.UnRegister(None)
-        node.SetSingletonTag(tag)
-        node.SetName(tag)
-        node = scene.AddNode(node)
-    return node
 
 
 class Settings:

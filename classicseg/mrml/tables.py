@@ -12,7 +12,7 @@ from vtk.util import numpy_support
 from ..measure import fitting_unit, grey_statistics, measure_volumes
 from ..segments import Segmentation
 from ..volume import Volume
-from .geometry import Node
+from .nodes import Node, attached
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]
 
@@ -23,16 +23,6 @@ class Curve:
     x: np.ndarray
     y: np.ndarray
     colour: tuple[float, float, float]
-
-
-def attached(owner: Node, role: str, class_name: str, name: str) -> Node:
-    """The node that `owner` refers to in a role, made if there is none."""
-    node = owner.GetNodeReference(role)
-    if node is None:
-        scene = owner.GetScene()
-        node = scene.AddNewNodeByClass(class_name, scene.GenerateUniqueName(name))
-        owner.SetNodeReferenceID(role, node.GetID())
-    return node
 
 
 def fill_table(node: Node, columns: Columns) -> None:

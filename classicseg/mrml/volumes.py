@@ -5,7 +5,8 @@ import vtk
 
 from ..errors import InputError
 from ..volume import Volume
-from .geometry import Node, check_output_kind, from_world, is_linear, oriented_image
+from .geometry import from_world, is_linear, oriented_image
+from .nodes import Node, check_output_kind, new_node
 
 SCALAR, LABELS = "vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode"
 
@@ -26,15 +27,13 @@ def store_volume(
 ) -> Node:
     """Fill a node, or a new one, so that it lies where `volume` does and moves with `source`."""
     if node is None:
-        node = scene.AddNewNodeByClass(
-            class_name, scene.GenerateUniqueName(f"{source.GetName()} {suffix}")
-        )
+        node = new_node(scene, class_name, f"{source.GetName()} {suffix}")
     node.SetAndObserveTransformNodeID(source.GetTransformNodeID() if is_linear(source) else None)
     return _filled(node, from_world(volume, node))
 
 
 def add_volume(scene: Node, volume: Volume, name: str) -> Node:
-    return _filled(scene.AddNewNodeByClass(SCALAR, scene.GenerateUniqueName(name)), volume)
+    return _filled(new_node(scene, SCALAR, name), volume)
 
 
 def _filled(node: Node, local: Volume) -> Node:

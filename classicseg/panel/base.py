@@ -10,8 +10,8 @@ from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
 from slicer.util import VTKObservationMixin
 
 from ..errors import InputError
-from ..mrml.geometry import Node
 from ..mrml.logic import SceneLogic, earlier_results
+from ..mrml.nodes import Node
 from ..mrml.settings import Settings
 from ..parameters import Parameters
 from . import desktop

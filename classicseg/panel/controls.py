@@ -9,7 +9,7 @@ import qt
 from slicer.i18n import tr as _
 from slicer.i18n import translate
 
-from ..mrml.geometry import Node
+from ..mrml.nodes import Node
 from ..mrml.settings import Settings
 from ..parameters import Parameters, Spec
 from .widgets import Widget, fill_combo, row_of

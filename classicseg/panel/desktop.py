@@ -7,7 +7,8 @@ import numpy as np
 import qt
 import slicer
 
-from ..mrml.geometry import Node, matrix_from
+from ..mrml.geometry import matrix_from
+from ..mrml.nodes import Node
 from ..mrml.segmentations import source_volume
 
 

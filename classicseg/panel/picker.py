@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..mrml.geometry import Node
+from ..mrml.nodes import Node
 from .base import Panel
 
 _TOOL = "pick"

@@ -7,8 +7,8 @@ import numpy as np
 import qt
 import slicer
 
-from ..mrml.geometry import Node
 from ..mrml.inputs import curve_points, points_from
+from ..mrml.nodes import Node
 from . import desktop
 
 OnPoint = Callable[[np.ndarray, np.ndarray | None], object]

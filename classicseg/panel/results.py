@@ -7,8 +7,8 @@ import qt
 from slicer.i18n import tr as _
 
 from ..errors import InputError
-from ..mrml.geometry import Node
 from ..mrml.logic import SceneLogic
+from ..mrml.nodes import Node
 from ..mrml.segmentations import SURFACE
 from ..mrml.tables import table_columns
 from . import desktop

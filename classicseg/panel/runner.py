@@ -11,7 +11,7 @@ import slicer
 from slicer.i18n import tr as _
 
 from ..errors import Cancelled, ClassicSegError, message_for
-from ..mrml.geometry import Node
+from ..mrml.nodes import Node
 from ..mrml.staging import Stages, stages_of
 from .widgets import ERROR_COLOUR, note_label, row_of, set_note
 

@@ -5,7 +5,7 @@ from typing import Any
 import slicer
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleTest
 
-from ..mrml.geometry import Node
+from ..mrml.nodes import Node
 from ..mrml.tables import table_columns
 
 

@@ -5,8 +5,9 @@ all voxels at once, from the labels of the round before.
 """
 
 from collections.abc import Callable
+from functools import partial, reduce
 from itertools import product
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -18,9 +19,19 @@ from .parameters import ClassParameters
 from .tracking import Track
 
 UNLABELLED, _WAITING, OUTSIDE = 0, 254, 255
-_CHUNK = 1 << 16
+_CHUNK = 1 << 14
 _POLISH_ROUNDS = 4
 _NEIGHBOUR_WEIGHT = 0.35  # Log odds for each neighbour: 26 outvote a level 4.3 spreads off.
+
+
+class _Evidence(NamedTuple):
+    """For each class and voxel: the grey level less the class's, that in spreads, and the neighbours of
+    the class. `present` is each voxel's number of neighbours that can have a label."""
+
+    offsets: np.ndarray
+    distances: np.ndarray
+    votes: np.ndarray
+    present: np.ndarray
 
 
 class Labelling:
@@ -75,11 +86,12 @@ class Labelling:
                 present
             ]
             for index in range(len(self.levels)):
-                fits = self._distance(index, self.stack[wide], (wide, None, None)) <= width
+                fits = self._fits(index, wide, width)
                 if (fits & free).any():
                     support = over_cube(np.add, (fits | (before == index + 1)).view(np.uint8))
                     wins = fits & free & (support >= least) & (support > best)
-                    after[wins], best[wins] = index + 1, support[wins]
+                    np.copyto(after, index + 1, where=wins)
+                    np.copyto(best, support, where=wins)
             return after[slab.start - wide.start : slab.stop - wide.start]
 
         self.labels = self._by_slab(plant, report)
@@ -88,16 +100,12 @@ class Labelling:
         """Give fitting voxels the class of most of their neighbours, until nothing changes."""
 
         def mark(slab: slice) -> np.ndarray:
-            labels = self.labels[slab].copy()
-            free = np.nonzero(labels == UNLABELLED)
-            fits = (self._distances(self.stack[slab][free], free[0] + slab.start) <= width).any(
-                axis=0
-            )
-            labels[tuple(index[fits] for index in free)] = _WAITING
-            return labels
+            fits = (self._fits(index, slab, width) for index in range(len(self.levels)))
+            waiting = reduce(np.logical_or, fits) & (self.labels[slab] == UNLABELLED)
+            return self.labels[slab] | waiting * np.uint8(_WAITING)
 
         def choose(voxels: np.ndarray) -> np.ndarray:
-            distances, votes = self._evidence(voxels)
+            _, distances, votes, _ = self._evidence(voxels)
             allowed = (distances <= width) & (votes >= needed)
             # A tie in votes goes to the smaller Mahalanobis distance.
             scores = np.where(allowed, votes - distances / np.float32(width + 1), -1)
@@ -107,11 +115,11 @@ class Labelling:
 
         self.labels = self._by_slab(mark, report)
         flat = self.labels.ravel()
-        voxels = np.flatnonzero(flat == _WAITING)
+        voxels = self._where(lambda slab: self.labels[slab] == _WAITING)
         while len(voxels):
             changed = self._update(voxels, choose, report)
             if 26 * len(changed) > flat.size // 16:
-                voxels = np.flatnonzero(flat == _WAITING)
+                voxels = self._where(lambda slab: self.labels[slab] == _WAITING)
             else:
                 beside = (changed[:, None] + self.offsets).ravel()
                 voxels = np.unique(beside[flat[beside] == _WAITING])
@@ -134,26 +142,31 @@ class Labelling:
             return mixed[slab.start - wide.start : slab.stop - wide.start]
 
         def choose(voxels: np.ndarray) -> np.ndarray:
-            values, slices = self.stack.ravel()[voxels], voxels // self.stack[0].size
-            distances, votes = self._evidence(voxels)
-            offsets = values - self.levels[:, slices]
-            near = votes > 0
-            blend = (near & (offsets > 0)).any(axis=0) & (near & (offsets < 0)).any(axis=0)
-            costs = np.where(near, distances**2 / 2 - _NEIGHBOUR_WEIGHT * votes, np.inf)
+            offsets, distances, votes, present = self._evidence(voxels)
+            far = (votes == 0) * np.float32(1e30)
+            chosen = (distances**2 / 2 - np.float32(_NEIGHBOUR_WEIGHT) * votes + far).argmin(
+                axis=0
+            ) + 1
             # Far from every class, the likelihood says nothing; a blend goes to the nearer level.
-            stray = np.where(near, distances, np.inf).min(axis=0) > width
-            costs = np.where(stray & blend, np.where(near, np.abs(offsets), np.inf), costs)
-            present = (self.labels.ravel()[voxels + self.offsets[:, None]] != OUTSIDE).sum(axis=0)
-            lone = votes.sum(axis=0) >= np.maximum(0.75 * present, 1)
-            return np.where(
-                ~stray | blend | lone, costs.argmin(axis=0) + 1, self.labels.ravel()[voxels]
-            ).astype(np.uint8)
+            stray = np.flatnonzero((distances + far).min(axis=0) > width)
+            offsets, votes, near = offsets[:, stray], votes[:, stray], votes[:, stray] > 0
+            blend = (near & (offsets > 0)).any(axis=0) & (near & (offsets < 0)).any(axis=0)
+            lone = votes.sum(axis=0) >= np.maximum(0.75 * present[stray], 1)
+            nearer = (np.abs(offsets) + far[:, stray]).argmin(axis=0) + 1
+            own = self.labels.take(voxels[stray])
+            chosen[stray] = np.select([blend, lone], [nearer, chosen[stray]], own)
+            return chosen.astype(np.uint8)
 
-        voxels = np.flatnonzero(self._by_slab(unsettled, report))
+        def beside(touched: np.ndarray, slab: slice) -> np.ndarray:
+            first = max(slab.start - 1, 0)
+            near = over_cube(np.maximum, touched[first : slab.stop + 1])
+            return near[slab.start - first : slab.stop - first] & (self.labels[slab] != OUTSIDE)
+
+        voxels = self._where(unsettled)
         for _ in range(_POLISH_ROUNDS):
             touched = np.zeros(self.labels.shape, bool)
             touched.ravel()[self._update(voxels, choose, report)] = True
-            voxels = np.flatnonzero(over_cube(np.maximum, touched) & (self.labels != OUTSIDE))
+            voxels = self._where(partial(beside, touched))
 
     def claim_flanks(self) -> None:
         """Settle what lies between an uneven class and the next: it is blur or texture, not unknown."""
@@ -170,27 +183,27 @@ class Labelling:
                     index + 1
                 )
 
-    def _distance(self, index: int, values: np.ndarray, slices: Any) -> np.ndarray:
-        """How many spreads the values lie from one class; 0 all along its open side."""
-        offsets = (values - self.levels[index][slices]) / self.spreads[index][slices]
-        side = int(self.open_sides[index])
-        return np.maximum(-side * offsets, 0) if side else np.abs(offsets)
+    def _fits(self, index: int, part: slice, width: float) -> np.ndarray:
+        """Where in some slices the grey level is within `width` spreads of a class."""
+        level, reach = (row[index, part, None, None] for row in (self.levels, self.spreads))
+        side, values = self.open_sides[index], self.stack[part]
+        low = level - np.float32(width) * reach if side >= 0 else -np.inf
+        high = level + np.float32(width) * reach if side <= 0 else np.inf
+        return (values >= low) & (values <= high)
 
-    def _distances(self, values: np.ndarray, slices: np.ndarray) -> np.ndarray:
-        return np.array(
-            [self._distance(index, values, slices) for index in range(len(self.levels))]
-        )
-
-    def _evidence(self, voxels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each class and voxel: the distance in spreads, and the neighbours of that class."""
-        around = self.labels.ravel()[voxels + self.offsets[:, None]]
-        votes = [
-            (around == label).sum(axis=0, dtype=np.uint8)
-            for label in range(1, len(self.levels) + 1)
+    def _evidence(self, voxels: np.ndarray) -> _Evidence:
+        slices = voxels // self.stack[0].size
+        offsets = self.stack.take(voxels) - self.levels.take(slices, axis=1)
+        distances = np.abs(offsets)
+        for index in np.flatnonzero(self.open_sides):  # All along its open side, a class is near.
+            distances[index] *= self.open_sides[index] * offsets[index] < 0
+        distances /= self.spreads.take(slices, axis=1)
+        around = self.labels.take(voxels + self.offsets[:, None])
+        counts = [
+            (around == label).view(np.uint8).sum(axis=0, dtype=np.uint8)
+            for label in (*range(1, len(self.levels) + 1), OUTSIDE)
         ]
-        return self._distances(self.stack.ravel()[voxels], voxels // self.stack[0].size), np.array(
-            votes
-        )
+        return _Evidence(offsets, distances, np.array(counts[:-1]), 26 - counts[-1])
 
     def _update(
         self,
@@ -202,13 +215,23 @@ class Labelling:
         chosen = np.empty(len(voxels), np.uint8)
         starts = range(0, len(voxels), _CHUNK)
         for start, labels in zip(
-            starts, in_threads(lambda s: choose(voxels[s : s + _CHUNK]), starts), strict=True
+            starts,
+            in_threads(lambda s: choose(voxels[s : s + _CHUNK].astype(np.intp)), starts),
+            strict=True,
         ):
             chosen[start : start + _CHUNK] = labels
             report()
         changed = chosen != self.labels.ravel()[voxels]
         self.labels.ravel()[voxels] = chosen
         return voxels[changed]
+
+    def _where(self, test: Callable[[slice], np.ndarray]) -> np.ndarray:
+        """The flat indices at which a test of slabs holds, in half the usual bytes."""
+
+        def found(slab: slice) -> np.ndarray:
+            return (np.flatnonzero(test(slab)) + slab.start * self.stack[0].size).astype(np.uint32)
+
+        return np.concatenate(list(in_threads(found, slabs(self.labels.shape, least=8))))
 
     def _by_slab(
         self, work: Callable[[slice], np.ndarray], report: Callable[[], object]

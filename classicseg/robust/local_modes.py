@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .modes import enhanced_mode
+from ..estimators import shortest_half
 
 _STRIDE = 3
 _MOST_WINDOWS = 20_000  # In a slice. More would cost time and change no estimate.
@@ -57,6 +57,23 @@ def local_modes(triplet: np.ndarray, window: int) -> LocalModes:
         (np.abs(centre - level) > 1.5 * spread) & (centre_spread <= 1.2 * spread)
     )
     return LocalModes(np.where(thin, centre, level), np.where(thin, centre_spread, spread), centre)
+
+
+def enhanced_mode(means: np.ndarray, deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Enhanced mode detection, from the analysis windows along the last axis.
+
+    Windows whose deviation is an outlier lie across an edge, and have no say in the mode. Where the
+    rest fall in two even groups, the middle of their shortest half lies between the groups. So the
+    result is that of the windows round the one nearest to it.
+    """
+    spread, scale = shortest_half(deviations)
+    on_edge = deviations > ((spread + 2 * scale) * (1 + 1e-4))[..., None]
+    means = np.where(on_edge, np.nan, means)
+    apart = np.abs(means - shortest_half(means)[0][..., None])
+    nearest = apart <= np.fmin.reduce(apart, axis=-1, keepdims=True) * (1 + 1e-4)
+    mode = np.where(nearest, means, np.inf).min(axis=-1, keepdims=True)
+    alike = np.abs(means - mode) <= 0.7 * spread[..., None]
+    return means.mean(axis=-1, where=alike), deviations.mean(axis=-1, where=alike)
 
 
 def analysis_windows(triplet: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,11 +13,10 @@ from ..io.case_list import read_case_list
 from ..io.write import PathLike
 from ..labels import count_labels, start_on_grid
 from ..limits import check_memory
+from ..planes import inside_curve, plane_of
 from ..progress import Progress
 from ..segments import Segment, Segmentation, segments_for
 from ..volume import Volume
-from ..watershed.marks import plane_of
-from ..watershed.outline import inside_curve
 from .grid import Image
 from .views import PLANES, View, single_plane
 

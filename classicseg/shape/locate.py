@@ -12,6 +12,7 @@ from itertools import product
 import numpy as np
 import scipy
 
+from ..parallel import in_threads
 from ..progress import Progress
 from ..volume import corner_voxels
 from .grid import Image, affine, apply, blur, lattice, rotation, sample
@@ -195,13 +196,17 @@ def _matches(
         blur(weight * (context.contrast - np.average(context.contrast, weights=weight)), 0.8), 1
     )
     offsets = (lattice((2 * radius + 1,) * dimensions) - radius) * np.float32(step)
-    for done, turn in enumerate(turns):
-        if done % 32 == 0:
-            progress(done / len(turns), "Finding the structures")
+
+    def match(turn: np.ndarray) -> tuple[np.ndarray, float]:
         turned = sample(pattern, apply(np.linalg.inv(affine(turn) @ context.to_model), offsets) + 1)
         scores = scipy.fft.irfftn(spectrum * scipy.fft.rfftn(turned, shape).conj(), shape)
         scores = np.where(
             allowed, np.roll(scores, (radius,) * dimensions, range(dimensions)), -np.inf
         )
         place = np.array(np.unravel_index(scores.argmax(), shape), float)
-        yield affine(turn, apply(grid, place)), float(scores.max() / np.linalg.norm(turned))
+        return affine(turn, apply(grid, place)), float(scores.max() / np.linalg.norm(turned))
+
+    for done, found in enumerate((in_threads if dimensions == 3 else map)(match, turns)):
+        if done % 32 == 0:
+            progress(done / len(turns), "Finding the structures")
+        yield found

@@ -15,12 +15,12 @@ from .appearance import Appearance
 from .cases import Example, TrainingCase, examples_from
 from .correspondence import automatic_landmarks, given_landmarks, grouping_of, label_fields
 from .deform import evidence_of, fit_scores
-from .fit import fit_shape_model
 from .grid import Image, affine, apply, blur, sample, sample_vectors, voxels_under
 from .labelling import learn_weights
 from .model import Atlas, ShapeModel
 from .statistics import Distribution
 from .surface import Mesh
+from .validation import fitted_dice, reconstruction_error
 from .views import PLANES
 from .warp import matched, register, warped, warped_shares
 
@@ -91,7 +91,7 @@ def train_shape_model(
         without, _ = _train(
             others, segments, portion(progress, (done + 1) / rounds, (done + 2) / rounds)
         )
-        reports[done] = replace(reports[done], leave_one_out_dice=_dice(without, example))
+        reports[done] = replace(reports[done], leave_one_out_dice=fitted_dice(without, example))
     if len(examples) < _FEW:
         warnings += (
             "With so few cases the shape variation is generated. More cases give a better model.",
@@ -153,7 +153,7 @@ def _train(
         usual_scores=scores * unseen_share(len(examples)),
     )
     return model, [
-        _reconstruction_error(model, *case) for case in zip(examples, grids, shapes, strict=True)
+        reconstruction_error(model, *case) for case in zip(examples, grids, shapes, strict=True)
     ]
 
 
@@ -249,49 +249,3 @@ def _voxel_weights(
         for row in rows
     ]
     return np.array(weights), np.mean(scores, axis=0)
-
-
-def _reconstruction_error(
-    model: ShapeModel, example: Example, grid: np.ndarray, shape: np.ndarray
-) -> float:
-    """The mean distance from the model's nearest allowed shape to the case's true borders, in mm."""
-    rebuilt = np.empty_like(shape)
-    for group in model.groups:
-        rebuilt[group.landmarks] = group.distribution.nearest(shape[group.landmarks])
-    places = apply(np.linalg.inv(example.scan.to_mm) @ grid, rebuilt)
-    distances = []
-    for number, box in enumerate(scipy.ndimage.find_objects(example.numbers), 1):
-        inside = np.pad(example.numbers[box] == number, 8)
-        away, deep = (
-            scipy.ndimage.distance_transform_edt(side, example.scan.spacing)
-            for side in (~inside, inside)
-        )
-        signed = away - deep + np.where(inside, 0.5, -0.5) * example.scan.spacing.min()
-        distances.append(
-            np.abs(
-                sample(
-                    signed, places[model.owners == number - 1] - [part.start - 8 for part in box]
-                )
-            )
-        )
-    return float(np.concatenate(distances).mean())
-
-
-def _dice(model: ShapeModel, example: Example) -> dict[int, float]:
-    view = example.view
-    start = (
-        None
-        if view.plane is None
-        else view.to_ras(apply(example.scan.to_mm, np.argwhere(example.numbers).mean(axis=0)))
-    )
-    try:
-        found = view.of(fit_shape_model(view.volume, model, start=start).labels.array)
-    except InputError:  # Not found at all
-        found = np.zeros_like(example.numbers)
-    pairs = (
-        (s.value, found == s.value, example.numbers == n) for n, s in enumerate(model.segments, 1)
-    )
-    return {
-        value: float(2 * (ours & theirs).sum() / (ours.sum() + theirs.sum()))
-        for value, ours, theirs in pairs
-    }

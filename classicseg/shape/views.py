@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..intensity import level_spikes, thinned, usable_voxels
+from ..planes import plane_of
 from ..volume import Orientation, Volume, filled_slices
 from .grid import Image, affine, apply
 
@@ -41,7 +42,7 @@ class View:
         if self.plane is None:
             return self.orientation.undo(labels)
         whole = np.zeros(self.orientation.apply(self.volume.array).shape, labels.dtype)
-        whole[(slice(None),) * self.plane + (self.index,)] = labels
+        whole[plane_of((self.plane, self.index))] = labels
         return self.orientation.undo(whole)
 
     @property

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..estimators import NORMAL_SCALE, shortest_half
 from ..filters import gradient_magnitude, local_mean, smooth
 from ..morphology import dilate, erode, over_faces, pairs
 from ..parallel import by_slabs
-from ..robust.modes import NORMAL_SCALE, shortest_half
 
 _ROUNDS = 2
 _NUCLEUS_RADIUS = 3.0  # mm

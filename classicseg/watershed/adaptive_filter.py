@@ -1,6 +1,7 @@
 """The structure-adaptive Gaussian of Sijbers et al., equations 1 and 2. Levels are in units of noise."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -14,7 +15,9 @@ Kernel = Callable[[np.ndarray, np.ndarray, float], np.ndarray]
 
 _REACH = 2  # The paper's 5x5x5 window
 _TILE = (24, 16, 88)  # Fits the cache, and is large enough for threads not to wait on each other.
-_RIPPLE = 0.4
+# The width in voxels of each further smoothing, and the change in noise units up to which it is taken.
+# Several gentle ones leave fewer basins and a lower error than one strong one.
+_RIPPLES = ((1.0, 0.3), (2.5, 0.3), (1.0, 0.2), (1.0, 0.15), (1.0, 0.15))
 
 
 def adaptive_filter(
@@ -68,10 +71,14 @@ def without_ripple(image: np.ndarray, steps: np.ndarray) -> np.ndarray:
     A 5x5x5 window leaves a faint ripple in even regions, and each dip of it would be a basin.
     """
 
-    def blend(sharp: np.ndarray, change: np.ndarray, energy: np.ndarray) -> np.ndarray:
-        return sharp + change * np.exp(-np.minimum(energy / np.float32(_RIPPLE**2), 30))
+    def blend(
+        ripple: float, sharp: np.ndarray, change: np.ndarray, energy: np.ndarray
+    ) -> np.ndarray:
+        return sharp + change * np.exp(-np.minimum(energy / np.float32(ripple**2), 30))
 
-    for sigma in (1.0, 2.5):
+    for sigma, ripple in _RIPPLES:
         change = smooth(image, sigma / steps) - image
-        image = by_slabs(blend, image, change, smooth(np.square(change), 1 / steps))
+        image = by_slabs(
+            partial(blend, ripple), image, change, smooth(np.square(change), 1 / steps)
+        )
     return image

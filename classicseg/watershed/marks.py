@@ -4,14 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..planes import SliceKey, plane_of
 from ..volume import bounding_box
-
-SliceKey = tuple[int, int]
-"""An array axis, and an index along it."""
-
-
-def plane_of(key: SliceKey) -> tuple[slice | int, ...]:
-    return (*(slice(None),) * key[0], key[1])
 
 
 @dataclass(eq=False)

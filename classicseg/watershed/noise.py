@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..estimators import NORMAL_SCALE
 from ..intensity import content_box
-from ..robust.modes import NORMAL_SCALE
 
 _RAYLEIGH = 1.53  # The noise of the complex signal over that of its magnitude where it is 0.
 _BLOCK = 6

@@ -12,12 +12,12 @@ from numpy.typing import ArrayLike
 from ..errors import InputError
 from ..labels import start_on_grid
 from ..parameters import _, checked_parameters, parameter
+from ..planes import SliceKey, inside_curve, plane_of
 from ..progress import Progress, portion, silent
 from ..segments import MOST_SEGMENTS
 from ..volume import Volume, voxels_at
 from .history import Edit, History
-from .marks import Marks, SliceKey, drawn_slices, plane_of
-from .outline import inside_curve
+from .marks import Marks, drawn_slices
 from .primitives import MOST_MERGED, Primitives, WatershedParameters, find_primitives
 from .saving import from_text, to_text
 from .sweep import Course, Front, Ground, advance, combined_membership
@@ -139,14 +139,12 @@ class Session:
         A second curve in the slice adds to the first.
         """
         key, inside = inside_curve(self._grid, points)
-        primitives = self._ground.plane(key).primitives
-        inside &= primitives > 0
+        plane = self._ground.plane(key)
+        inside &= plane.primitives > 0
         if not inside.any():
             raise InputError("The curve is outside the mask that the session was prepared with.")
         if snap:
-            within = np.bincount(primitives.ravel(), inside.ravel())
-            chosen = (2 * within > np.bincount(primitives.ravel()))[primitives]
-            inside = chosen if chosen.any() else inside
+            inside = plane.snapped(inside)
         with self._editing() as edit:
             self._decide(edit, value, self._voxels_in(key, inside), remove=False)
             self._declare_drawn(edit, value, [key])

@@ -29,6 +29,28 @@ class Plane:
     def __getitem__(self, box: Box) -> "Plane":
         return Plane(self.image[box], self.primitives[box])
 
+    def snapped(self, inside: np.ndarray) -> np.ndarray:
+        """The primitives mostly inside a curve, or the curve's own inside if there are none.
+
+        A hand misses by a pixel, which is all that a thin primitive has. So where the curve runs
+        along a clear edge, the pixels beside it count for the side whose grey level they have.
+        """
+        meant = inside
+        core, outer = scipy.ndimage.binary_erosion(inside), ~scipy.ndimage.binary_dilation(inside)
+        if core.any() and outer.any():
+            (depth, inner_at), (_, outer_at) = (
+                scipy.ndimage.distance_transform_edt(~part, return_indices=True)
+                for part in (core, outer)
+            )
+            to_inner, to_outer = (
+                np.abs(self.image - self.image[tuple(at)]) for at in (inner_at, outer_at)
+            )
+            clear = ~core & ~outer & (depth <= 3) & (np.abs(to_inner - to_outer) > 3)
+            meant = np.where(clear, to_inner < to_outer, inside) & (self.primitives > 0)
+        labels = self.primitives.ravel()
+        chosen = (2 * np.bincount(labels, meant.ravel()) > np.bincount(labels))[self.primitives]
+        return chosen if chosen.any() else inside
+
 
 @dataclass(frozen=True, eq=False)
 class Appearance:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..filters import smooth
+from ..planes import SliceKey, plane_of
 from ..progress import Progress
 from ..volume import Box, bounding_box, filled_slices
-from .marks import Marks, SliceKey, plane_of
+from .marks import Marks
 from .stepping import Appearance, Plane, blurred, step_by_patches, step_by_primitives
 
 _SPREAD = 3.0  # Pixels over which a crossing drawn slice corrects a sweep

@@ -1,11 +1,17 @@
-"""A user's closed curve as pixels of one slice."""
+"""One slice of a volume, and a user's closed curve in it."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..volume import Volume
-from .marks import SliceKey
+from .errors import InputError
+from .volume import Volume
+
+SliceKey = tuple[int, int]
+"""An array axis, and an index along it."""
+
+
+def plane_of(key: SliceKey) -> tuple[slice | int, ...]:
+    return (*(slice(None),) * key[0], key[1])
 
 
 def inside_curve(grid: Volume, points: ArrayLike) -> tuple[SliceKey, np.ndarray]:

@@ -23,20 +23,3 @@ def shortest_half(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     shortest = widths <= least * (1 + 1e-4)  # Rounding must not break a tie.
     mode = np.where(shortest, lower + upper, 0).sum(axis=-1) / (2 * shortest.sum(axis=-1))
     return mode, NORMAL_SCALE * least[..., 0] / 2
-
-
-def enhanced_mode(means: np.ndarray, deviations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Enhanced mode detection, from the analysis windows along the last axis.
-
-    Windows whose deviation is an outlier lie across an edge, and have no say in the mode. Where the
-    rest fall in two even groups, the middle of their shortest half lies between the groups. So the
-    result is that of the windows round the one nearest to it.
-    """
-    spread, scale = shortest_half(deviations)
-    on_edge = deviations > ((spread + 2 * scale) * (1 + 1e-4))[..., None]
-    means = np.where(on_edge, np.nan, means)
-    apart = np.abs(means - shortest_half(means)[0][..., None])
-    nearest = apart <= np.fmin.reduce(apart, axis=-1, keepdims=True) * (1 + 1e-4)
-    mode = np.where(nearest, means, np.inf).min(axis=-1, keepdims=True)
-    alike = np.abs(means - mode) <= 0.7 * spread[..., None]
-    return means.mean(axis=-1, where=alike), deviations.mean(axis=-1, where=alike)

@@ -3,12 +3,12 @@
 import numpy as np
 import scipy
 
-from .intensity import thinned
-from .io.itk import simple_itk
-from .io.whole import whole_file
-from .io.write import PathLike, check_output
-from .segments import Segment, Segmentation
-from .volume import Orientation, Volume
+from ..intensity import thinned
+from ..segments import Segment, Segmentation
+from ..volume import Orientation, Volume
+from .itk import simple_itk
+from .whole import whole_file
+from .write import PathLike, check_output
 
 _OPACITY = 0.55
 

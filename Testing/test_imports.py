@@ -1,0 +1,90 @@
+"""Imports point one way."""
+
+import ast
+import sys
+
+import pytest
+
+from Testing.support.scans import REPOSITORY
+
+BASE = {"core", "numpy", "scipy"}
+FAMILIES = {"brain", "robust", "tissues", "watershed", "shape"}
+LIBRARY = BASE | FAMILIES | {"io", "data"}
+MRML = {"mrml", "slicer", "vtk"}
+LOGIC = LIBRARY | MRML | {"public"}
+QT = {"panel", "qt", "ctk"}
+DESKTOP = {"SampleData", "SegmentEditorEffects", "qSlicerSegmentationsEditorEffectsPythonQt"}
+MAY_IMPORT = {
+    "core": BASE,
+    "io": BASE | {"SimpleITK"},
+    "brain": BASE,
+    "robust": BASE,
+    "watershed": BASE,
+    "tissues": BASE | {"brain"},
+    "shape": BASE | {"io"},
+    "data": BASE | {"shape"},
+    "methods": BASE | FAMILIES,
+    "batch": LIBRARY | {"methods", "distributed"},
+    "public": LIBRARY | {"batch"},
+    "cli": LIBRARY | {"methods", "batch"},
+    "mrml": BASE | MRML | {"io"},
+    "panel": BASE | MRML | QT | DESKTOP | {"data"},
+    "logic": LOGIC,
+    "widget": LOGIC | QT | DESKTOP | {"logic"},
+}
+LOGIC_FILES = {"__init__", "logic", "interactive", "structures", "cases", "examples"}
+
+
+def modules():
+    found = {}
+    for top in ("classicseg", "RobustSeg", "WatershedSeg", "ShapeModelSeg"):
+        root = REPOSITORY if top == "classicseg" else REPOSITORY / top
+        for path in (REPOSITORY / top).rglob("*.py"):
+            found[".".join(path.relative_to(root).with_suffix("").parts)] = path
+    return found
+
+
+MODULES = modules()
+
+
+def layer_of(name):
+    top, *rest = name.split(".")
+    if name not in MODULES:
+        return top
+    if top != "classicseg":
+        return "logic" if rest and rest[0] in LOGIC_FILES else "widget"
+    special = {"__init__": "public", "__main__": "cli", "methods": "methods"}
+    return rest[0] if len(rest) > 1 else special.get(rest[0], "core")
+
+
+def imports_of(name):
+    for node in ast.walk(ast.parse(MODULES[name].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            parts = name.split(".")[: -node.level] if node.level else []
+            source = ".".join([*parts, *filter(None, [node.module])])
+            for alias in node.names:
+                tried = f"{source}.{alias.name}", f"{source}.__init__"
+                yield next((one for one in tried if one in MODULES), source)
+
+
+@pytest.mark.parametrize("layer", MAY_IMPORT)
+def test_a_layer_imports_only_from_those_below_it(layer):
+    members = [name for name in MODULES if layer_of(name) == layer]
+    allowed = MAY_IMPORT[layer] | {layer} | sys.stdlib_module_names
+    wrong = [
+        (name, other)
+        for name in members
+        for other in imports_of(name)
+        if layer_of(other) not in allowed
+    ]
+    assert members and not wrong
+
+
+def test_every_file_has_a_layer_and_none_is_in_a_cycle():
+    assert set(map(layer_of, MODULES)) == set(MAY_IMPORT)
+    left = {name: set(imports_of(name)) & MODULES.keys() for name in MODULES}
+    while free := {name for name, needs in left.items() if not needs & left.keys()}:
+        left = {name: needs for name, needs in left.items() if name not in free}
+    assert not left
