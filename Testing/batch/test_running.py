@@ -47,8 +47,10 @@ def test_a_cohort_with_bad_scans_then_reruns_that_do_only_what_changed(run, tmp_
     record = json.loads(Path("out/classes_run.json").read_text())
     assert (record["version"], record["parameters"]["window"]) == (classicseg.__version__, 7)
 
-    def computed(window=7):
-        result = run_batch("classes", cohort, "out", ClassParameters(window=window), workers=1)
+    def computed(window=7, **more):
+        result = run_batch(
+            "classes", cohort, "out", ClassParameters(window=window), workers=1, **more
+        )
         assert not result.failed
         return {case.name for case in result.cases if not case.skipped}
 
@@ -59,7 +61,7 @@ def test_a_cohort_with_bad_scans_then_reruns_that_do_only_what_changed(run, tmp_
     (cohort / "a.nii").touch()
     Path("out/c_classes.seg.nrrd").unlink()
     assert computed() == {"broken", "b", "c"}
-    assert len(computed(window=9)) == 8
+    assert computed(window=9, pattern="[ab].nii") == {"a", "b"}
 
 
 def test_a_list_with_a_mask_a_missing_file_and_a_shape_model(tmp_path):

@@ -90,7 +90,7 @@ def test_a_pip_install_runs_the_demo_outside_the_checkout(clone, tmp_path, sourc
         run(*pip, "wheel", *offline, "-w", tmp_path, clone)
         (package,) = tmp_path.glob("classicseg-*.whl")
     site = tmp_path / "site"
-    run(*pip, "install", *offline, "--target", site, package)
+    run(*pip, "install", *offline, "--no-compile", "--target", site, package)
     command = (
         f"import runpy, sys; sys.path.insert(0, {str(site)!r}); import classicseg; "
         f"assert classicseg.__file__.startswith({str(site)!r}); "

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from scipy.ndimage import map_coordinates
 from scipy.optimize import least_squares
 
 from classicseg.shape.appearance import Appearance, clique_margins, profiles_at
-from classicseg.shape.grid import affine, apply, blur, lattice, rotation, sample_vectors
+from classicseg.shape.grid import affine, apply, blur, lattice, rotation, sample, sample_vectors
 from classicseg.shape.search import Group, remove_outliers
 from classicseg.shape.statistics import Distribution, mean_shape, similarity
 from classicseg.shape.surface import Mesh, boundary, loops
@@ -110,3 +111,14 @@ def test_a_field_through_landmarks_carries_them_back():
     field = field_through(found, anchors, (50, 50))
     assert found + sample_vectors(field, found) == pytest.approx(anchors, abs=0.6)
     assert carried(anchors, field) == pytest.approx(found, abs=0.8)
+
+
+@pytest.mark.parametrize("shape", [(7, 9), (5, 1, 8), (6, 2, 11)])
+@pytest.mark.parametrize("kind", ["f4", "u1"])
+def test_sampling_agrees_with_scipy_inside_the_array_and_beyond(shape, kind):
+    rng = np.random.default_rng(0)
+    array = np.asfortranarray(rng.uniform(0, 255, shape).astype(kind))
+    points = rng.uniform(-3, 13, (70_000, len(shape)))
+    points[::5] = points[::5].round()
+    expected = map_coordinates(array, points.T, float, order=1, mode="nearest")
+    assert np.abs(sample(array, points) - expected).max() < 1e-3

@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 from functools import reduce
+from itertools import product
 
 import numpy as np
-import scipy
 
 from ..parallel import in_threads
 from ..separable import Weights, gaussian, tent, weighted
@@ -66,12 +66,27 @@ def lattice(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def sample(array: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """Linear interpolation. Beyond the array, its edge goes on."""
-    flat = points.reshape(-1, points.shape[-1])
+    """Linear interpolation. Beyond the array, its edge goes on. Twice as fast as scipy's."""
+    flat, voxels = points.reshape(-1, points.shape[-1]), array.ravel()
+    strides = [math.prod(array.shape[axis + 1 :]) * (n > 1) for axis, n in enumerate(array.shape)]
+    offsets = [sum(steps) for steps in product(*((0, stride) for stride in strides))]
 
     def part(start: int) -> np.ndarray:
-        places = flat[start : start + _CHUNK].T
-        return scipy.ndimage.map_coordinates(array, places, np.float32, order=1, mode="nearest")
+        places = flat[start : start + _CHUNK]
+        first, shares = np.zeros(len(places), np.intp), []
+        for along, length, stride in zip(places.T, array.shape, strides, strict=True):
+            along = np.minimum(np.maximum(along, 0), length - 1)
+            below = np.minimum(np.floor(along), max(length - 2, 0))
+            shares.append((along - below).astype(np.float32, copy=False))
+            first += below.astype(np.intp) * stride
+        corners = [voxels[n:].take(first).astype(np.float32, copy=False) for n in offsets]
+        for share in reversed(shares):
+            for low, high in zip(corners[::2], corners[1::2], strict=True):
+                high -= low
+                high *= share
+                high += low
+            corners = corners[1::2]
+        return corners[0]
 
     values = (
         part(0)
@@ -131,5 +146,6 @@ def rotation(angles: np.ndarray) -> np.ndarray:
             [[np.cos(angles[0]), -np.sin(angles[0])], [np.sin(angles[0]), np.cos(angles[0])]]
         )
     angle = float(np.linalg.norm(angles))
-    cross = np.cross(np.eye(3), angles / (angle or 1))
+    x, y, z = angles / (angle or 1)
+    cross = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
     return np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross

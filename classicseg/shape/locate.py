@@ -62,9 +62,10 @@ def locate(
     """
     contrast = local_contrast(scan, context.voxel)
     best = np.eye(scan.array.ndim + 1), -1.0
-    for turns, candidates in ((_upright(scan.array.ndim), 3), (_any_way(scan.array.ndim), 10)):
+    for turns, candidates in ((_upright, 3), (_any_way, 10)):
         matches = sorted(
-            _matches(context, contrast, turns, near, progress), key=lambda match: -match[1]
+            _matches(context, contrast, turns(scan.array.ndim), near, progress),
+            key=lambda match: -match[1],
         )
         refined = [refine(context, contrast, pose) for pose, _ in matches[:candidates]]
         best = max([best, *refined], key=lambda match: match[1])
