@@ -89,7 +89,7 @@ def our_primitives(image, matrix, **_):
 def diplib(relief, **_):
     import diplib
 
-    flags = {"labels", "correct"}
+    flags = {"labels", "correct", "no gaps"}
     return lambda: np.asarray(diplib.Watershed(relief, connectivity=3, maxDepth=0, flags=flags))
 
 

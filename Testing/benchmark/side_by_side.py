@@ -64,7 +64,7 @@ def table(title, rows):
         lost = [
             key
             for key, value in figures.items()
-            if (value - ours[key]) * (-1 if key in LOWER_IS_BETTER else 1) > 0
+            if (round(value, 3) - round(ours[key], 3)) * (-1 if key in LOWER_IS_BETTER else 1) > 0
         ]
         row(
             name,
