@@ -30,7 +30,7 @@ def test_the_envelope_has_the_ventricles_and_not_the_eyes_or_scalp():
     assert 1850 < result.labels.array.sum() * result.labels.voxel_volume / 1000 < 2050
     assert (result.peaks.grey, result.peaks.white) == pytest.approx((86, 113), abs=4)
     assert not result.already_stripped
-    assert [warning[:26] for warning in result.warnings] == ["The brain touches the edge"]
+    assert result.labels.array[0].any() and result.warnings == ()  # Only the stem leaves the view.
 
 
 def test_the_papers_own_tissue_mask_with_peaks_set_by_hand():

@@ -6,6 +6,7 @@ from classicseg import Volume
 from Testing.desktop import user
 from Testing.desktop.pythonqt import unwrap
 from Testing.support import scans
+from Testing.support.hard import nan_in_a_corner
 from Testing.support.host import labels_of, names
 from Testing.support.phantoms import blocks
 
@@ -29,7 +30,7 @@ def visible(node):
 def test_one_click_gives_tissues_and_leads_on_to_slicers_modules(app):
     panel = app.open_panel("RobustSeg")
     assert not panel.ui.applyButton.enabled and "Load a volume" in panel.ui.applyReason.text
-    volume = app.load_volume(scans.small_head(), "Head")
+    volume = app.load_volume(nan_in_a_corner(scans.small_head()), "Head")
     user.apply(panel)
     output = panel.ui.outputSelector.currentNode()
     table = user.cells(panel.result.table)
@@ -38,7 +39,7 @@ def test_one_click_gives_tissues_and_leads_on_to_slicers_modules(app):
     assert float(table["Volume [mL]"][2]) == pytest.approx(
         (labels == 3).sum() * scans.small_head().voxel_volume / 1000, abs=0.1
     )
-    assert "touches the edge" in panel.result.warningLabel.text
+    assert "voxels are NaN" in panel.result.warningLabel.text
     user.click(panel.ui.histogramButton)
     assert (
         app.application.GetSelectionNode().GetActivePlotChartID()

@@ -15,6 +15,7 @@ _POSSIBLE = (150.0, 3200.0)  # mL: from a newborn cut by the view, to a template
 _USUAL = (800.0, 2300.0)
 _DEEPEST = 30  # Coarse voxels. At this depth even the largest brain is round enough.
 _MOST_STRAY = 0.03
+_STEM = 400.0  # mm2: more than the medulla with its CSF. A cap cut off with less has under 1 mL.
 
 
 def check_contrast(flat: np.ndarray, region: np.ndarray) -> tuple[str, ...]:
@@ -47,6 +48,20 @@ def check_contrast(flat: np.ndarray, region: np.ndarray) -> tuple[str, ...]:
 def has_leaked(brain: np.ndarray, rough: np.ndarray) -> bool:
     """Whether much of a coarse mask lies over 10 mm from the rough brain, which is eroded more."""
     return bool(np.count_nonzero(brain & ~dilate(rough, 5)) > _MOST_STRAY * np.count_nonzero(brain))
+
+
+def check_view(brain: np.ndarray, spacing: np.ndarray) -> tuple[str, ...]:
+    """Warn if a side of the image cuts more than the brain stem, which leaves most views."""
+    areas = (
+        np.count_nonzero(np.take(brain, end, axis)) * spacing.prod() / spacing[axis]
+        for axis in range(3)
+        for end in (0, -1)
+    )
+    if max(areas) <= _STEM:
+        return ()
+    return (
+        "The brain touches the edge of the image, so part of it may be missing from the volumes.",
+    )
 
 
 def check_volume(millilitres: float) -> tuple[str, ...]:

@@ -10,14 +10,13 @@ from ..filters import smooth
 from ..histogram import Histogram
 from ..labels import mask_on_grid
 from ..limits import check_memory
-from ..morphology import touches_border
 from ..parameters import checked_parameters
 from ..progress import Progress, silent
 from ..resample import resize, resize_mask, resize_roughly, shape_at
 from ..segments import BRAIN, Segmentation
 from ..volume import Volume, uncrop
 from .binarise import ising_binarise, thresholds
-from .checks import NOT_T1, check_volume, has_leaked
+from .checks import NOT_T1, check_view, check_volume, has_leaked
 from .envelope import envelope_of, without_cord
 from .flatten import FlatBrain, flatten
 from .openings import brain_seed, reconstruct, small_opening
@@ -159,14 +158,11 @@ def stored_labels(
     """Labels of the prepared head, back in the stored axis order and within the user's mask."""
     labels = labels if head.usable is None else labels * head.usable
     # A head's view ends where its padding begins. A stripped brain reaches that all round.
-    at_edge = not was_stripped and limit is None and touches_border(labels)
+    cut_off = check_view(labels, head.spacing) if not was_stripped and limit is None else ()
     shape = head.orientation.apply(volume.array).shape
     labels = head.orientation.undo(uncrop(labels, head.box, shape))
     if limit is not None:
         labels *= limit
         if not labels.any():
             raise InputError("The mask does not overlap the brain. Move it, or leave it out.")
-    cut_off = (
-        "The brain touches the edge of the image, so part of it may be missing from the volumes.",
-    )
-    return labels, cut_off if at_edge or touches_border(labels) else ()
+    return labels, cut_off or check_view(head.orientation.apply(labels), head.spacing)
