@@ -9,6 +9,7 @@ import numpy as np
 from classicseg import (
     InputError,
     extract_brain,
+    find_classes,
     fit_shape_model,
     grow_regions,
     propagate,
@@ -82,6 +83,12 @@ def hard_inputs():
             values = [1] if name == "grow" else np.unique(known)[1:]
             scores[name] = float(np.mean([dice(found == one, known == one) for one in values]))
         row(kind, **scores)
+
+    stack = read_volume(DATA / "confocal" / "xyz_8bit__nuclei_autothresh.tif")
+    nuclei = find_classes(stack).labels.array == 2
+    for kind in ("stored otherwise", "spikes and NaN", "padded", "shaded by 40%"):
+        found = labels_on_grid(find_classes(changes[kind](stack)).labels, stack)
+        row(f"nuclei, {kind}", classes=dice(found == 2, nuclei))
 
 
 SECTIONS = {section.__name__: section for section in (batch, hard_inputs)}

@@ -11,7 +11,7 @@ from classicseg import (
     read_volume,
 )
 from classicseg.resample import labels_on_grid
-from Testing.support.hard import shaded
+from Testing.support.hard import nan_in_a_corner, shaded
 from Testing.support.phantoms import (
     PAPER_LEVELS,
     PAPER_SLICE,
@@ -127,6 +127,26 @@ def test_nuclei_are_found_at_every_depth_of_a_fading_stack():
     assert sizes.max() < 2 * sizes.min()
 
 
+@pytest.mark.parametrize("offset", [0, 100])
+def test_many_nuclei_keep_their_size_under_shading(offset):
+    volume, _ = fading_nuclei()
+    dimmed = volume.with_array(shaded(volume).array + offset)
+    clean = find_classes(volume).labels.array == 2
+    left, mended = (
+        dice(find_classes(dimmed, ClassParameters(correct_bias=on)).labels.array == 2, clean)
+        for on in (False, True)
+    )
+    assert left < 0.96 < 0.99 < mended
+
+
+def test_an_even_object_of_few_photons_is_not_taken_for_texture():
+    truth = np.zeros((16, 80, 80), bool)
+    truth[:, 20:60, 20:60] = True
+    result = find_classes(Volume(np.random.default_rng(0).poisson(0.2 + 10 * truth).astype("u1")))
+    assert result.modes()["Class 2"] == pytest.approx(10.2, abs=0.3)
+    assert dice(result.labels.array == 2, truth) > 0.99
+
+
 def test_noise_is_one_class_with_a_warning():
     result = find_classes(Volume(np.random.default_rng(0).normal(size=(20, 60, 60))))
     assert len(result.segments) == 1
@@ -168,3 +188,16 @@ def test_the_real_fading_stack_has_nuclei_at_both_ends(data):
     share = (result.labels.array == 2).mean(axis=(1, 2))
     assert ((share[2:28] > 0.02) & (share[2:28] < 0.2)).all()
     assert not share[33:].any()
+
+
+def test_a_textured_nucleus_keeps_its_thickness_under_shading(data):
+    stack = read_volume(data / "confocal" / "xyzc_16bit__dna_conf_wf.tif", channel=0)
+    clean, found = (find_classes(one).labels.array for one in (stack, shaded(stack)))
+    assert found.max() == 2
+    assert dice(found == 2, clean == 2) > 0.95
+
+
+def test_a_few_nan_voxels_leave_the_classes_of_a_large_shaded_scan_alone(data):
+    scan = read_volume(data / "brainweb" / "t1_2mm_noisy.nii.gz")
+    clean, found = (find_classes(one).labels.array for one in (scan, nan_in_a_corner(scan)))
+    assert min(dice(found == value, clean == value) for value in np.unique(clean)) > 0.99

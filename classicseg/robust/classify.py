@@ -20,10 +20,10 @@ from .extraction import Candidate, extract_classes
 from .labelling import OUTSIDE, UNLABELLED, Labelling
 from .local_modes import LocalModes, censored, local_modes
 from .parameters import ClassParameters
-from .shading import SAMPLED_SLICES, shading_of
+from .shading import SAMPLED_SLICES, shading_of, shading_of_objects
 from .stack import Stack
 from .tracking import Track, follow_classes
-from .uneven import with_uneven_classes
+from .uneven import find_objects, with_uneven_classes
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -95,7 +95,18 @@ def find_classes(
         triplets.append(triplet)
         progress(0.4 * len(triplets) / len(centres), "Estimating classes")
     candidates, centre_means, levels = zip(*triplets, strict=True)
-    tracks = _classes(list(candidates), levels, np.array(centre_means), parameters, len(wanted))
+    if not any(candidates):
+        raise InputError(
+            "No even region was found to estimate a class from. The image, mask or chosen slices "
+            "may be too small: a class needs about 9 x 9 voxels."
+        )
+    tracks = follow_classes(list(candidates), levels)
+    if parameters.uneven_classes:
+        means = np.array(centre_means)
+        if parameters.correct_bias and stack.shading is None and parameters.triplet is None:
+            stack, means = _with_even_objects(stack, tracks, means)
+        tracks = with_uneven_classes(tracks, means)
+    tracks = _widened(tracks, len(wanted))
 
     framed = np.full((len(wanted) + 2, *np.add(stack.stored.shape[1:], 2)), np.nan, np.float32)
     for place, index in enumerate(wanted, 1):
@@ -149,22 +160,23 @@ def _without_shading(stack: Stack, window: int) -> Stack:
     return replace(stack, shading=shading_of(modes, centres, len(stack.stored)))
 
 
-def _classes(
-    candidates: list[list[Candidate]],
-    levels: tuple[np.ndarray, ...],
-    centres: np.ndarray,
-    parameters: ClassParameters,
-    slices: int,
-) -> list[Track]:
-    if not any(candidates):
-        raise InputError(
-            "No even region was found to estimate a class from. The image, mask or chosen slices "
-            "may be too small: a class needs about 9 x 9 voxels."
-        )
-    tracks = follow_classes(candidates, levels)
-    if parameters.uneven_classes:
-        tracks = with_uneven_classes(tracks, centres)
-    tracks.sort(key=lambda track: (track.open_side, track.typical_level))
+def _with_even_objects(
+    stack: Stack, tracks: list[Track], means: np.ndarray
+) -> tuple[Stack, np.ndarray]:
+    """Even out the shading that bright objects show, in the stack and in its windows' means."""
+    objects = find_objects(tracks, means, 1)
+    if objects is None or len(tracks) > 1 + len(objects.parts):
+        return stack, means
+    first, zero = stack.wanted.start, objects.floor.typical_level
+    shading = shading_of_objects(objects.heights, zero, first, len(stack.stored))
+    if shading is None:
+        return stack, means
+    return replace(stack, shading=shading), shading.removed(means, first)
+
+
+def _widened(tracks: list[Track], slices: int) -> list[Track]:
+    """From dark to bright, with the widths that labelling uses, in every slice."""
+    tracks = sorted(tracks, key=lambda track: (track.open_side, track.typical_level))
     widened = []
     for track in tracks:
         # The floor under the spread must not make a class reach past halfway to the next.

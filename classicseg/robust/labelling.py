@@ -175,7 +175,8 @@ class Labelling:
             base = index - side
             for plane, labels, levels in zip(self.stack, self.labels, self.levels.T, strict=True):
                 height = (plane - levels[base]) / (levels[index] - levels[base])
-                between = (labels == UNLABELLED) & (height > 0)
+                # With no third class, what lies beyond the base is the base's too.
+                between = (labels == UNLABELLED) & ((height > 0) | (len(levels) == 2))
                 labels[between] = np.where(height[between] > 0.5, index, base) + 1
                 # A dim patch inside an object, such as a nucleolus, belongs to it; a void does not.
                 around, _ = scipy.ndimage.label(labels != index + 1)

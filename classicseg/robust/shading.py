@@ -2,6 +2,7 @@
 
 Two even places of one class differ by the shading alone, in proportion to their level above that of
 no signal. A polynomial is fitted to such differences. Pairs that span two classes are outliers.
+Where the only even class is a dark background, it is fitted to the heights of the objects instead.
 """
 
 from collections.abc import Sequence
@@ -20,12 +21,14 @@ _TERMS = np.array(
     [t for t in product(range(_DEGREE + 1), repeat=3) if sum(t) <= _DEGREE and any(t[1:])]
 )
 _LAGS = (2, 4, 8, 16)  # Windows apart. The fit at each lag tells which pairs of the next are alike.
-_MOST_PAIRS = 2500  # At one lag, along one axis
-_ZEROS = (
-    -np.geomspace(1, 41, 40) / 20 + 0.05
-)  # Where no signal may lie, up to two ranges below the darkest
+_MOST_PAIRS = 8000  # At one lag, along one axis
+# Where no signal may lie: up to two ranges below the darkest level.
+_ZEROS = -np.geomspace(1, 41, 40) / 20 + 0.05
 _LEAST_COVER = 0.08  # Of all pairs, the share that must lie within a bright class
 _LEAST_GAIN = 0.12  # Of the misfit between like places, the share that shading must explain
+_FEWEST_OBJECTS = 40
+_CELLS = 4  # Along each side of a slice. Most cells must hold an object, at some depth.
+_USUAL_WEIGHTS = (0.4, 0.3, 0.1, 0.03)  # Of terms of degree 1 to 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,14 +36,16 @@ class Shading:
     """A grey level is ``zero + gain * (true - zero)``, and the gain's logarithm is a polynomial."""
 
     zero: float
-    coefficients: np.ndarray
+    weights: np.ndarray  # Of `_TERMS`
     slices: int
 
     def removed(self, planes: np.ndarray, first: int) -> np.ndarray:
         """From consecutive slices, each of which keeps about its own mean gain."""
         depths = legvander(_centred(first + np.arange(len(planes)), self.slices), _DEGREE)
         rows, columns = (legvander(_centred(np.arange(n), n), _DEGREE) for n in planes.shape[1:])
-        logs = np.einsum("rb,kbc->krc", rows, np.einsum("ka,abc->kbc", depths, self.coefficients))
+        coefficients = np.zeros((_DEGREE + 1,) * 3)
+        coefficients[tuple(_TERMS.T)] = self.weights
+        logs = np.einsum("rb,kbc->krc", rows, np.einsum("ka,abc->kbc", depths, coefficients))
         logs = np.einsum("krc,nc->krn", logs.astype(np.float32), columns.astype(np.float32))
         zero = np.float32(self.zero)
         return zero + (planes - zero) * np.exp(-logs.clip(-1, 1))
@@ -55,9 +60,7 @@ def shading_of(modes: Sequence[LocalModes], places: Sequence[int], slices: int) 
         _centred(np.array(places), slices),
         *(_centred(np.arange(n), n) for n in levels.shape[1:]),
     ]
-    bases = [
-        legvander(axis, _DEGREE)[:, powers] for axis, powers in zip(axes, _TERMS.T, strict=True)
-    ]
+    bases = _bases(axes)
 
     def basis(index: np.ndarray) -> np.ndarray:
         return bases[0][index[0]] * bases[1][index[1]] * bases[2][index[2]]
@@ -82,9 +85,39 @@ def shading_of(modes: Sequence[LocalModes], places: Sequence[int], slices: int) 
     before, after = (np.minimum(part**2, 9) @ signal for part in (step / doubt, misfit))
     if cover < _LEAST_COVER or after >= (1 - _LEAST_GAIN) * before:
         return None
-    coefficients = np.zeros((_DEGREE + 1,) * 3)
-    coefficients[tuple(_TERMS.T)] = weights
-    return Shading(zero, coefficients, slices)
+    return Shading(zero, weights, slices)
+
+
+def shading_of_objects(heights: np.ndarray, zero: float, first: int, slices: int) -> Shading | None:
+    """From the summits of many objects of one kind. None unless they are spread over the slices.
+
+    Args:
+        heights: Above `zero`, for each data window of the slices from `first` on; 0 off the summits.
+    """
+    index = np.array(np.nonzero(heights))
+    cells = np.unique(_CELLS * index[1:].T // heights.shape[1:], axis=0)
+    if index.shape[1] < _FEWEST_OBJECTS or len(cells) < 0.75 * _CELLS**2:
+        return None
+    logs = np.log(heights[tuple(index)].astype(float))
+    axes = [_centred(first + index[0], slices), *map(_centred, index[1:], heights.shape[1:])]
+    basis = np.prod(_bases(axes), axis=0)
+    # Fading with depth is for the class to follow.
+    fading = legvander(_centred(index[0] - index[0, 0], np.ptp(index[0]) + 1), 6)
+    both = np.column_stack([basis, logs])
+    both -= fading @ np.linalg.lstsq(fading, both, rcond=None)[0]
+    basis, logs = both[:, :-1], both[:, -1]
+    # Objects differ by themselves, and the more they do, the less the fit may bend.
+    scatter = logs.var()
+    for _ in range(3):
+        ridge = np.diag((scatter + 1e-4) / np.array(_USUAL_WEIGHTS)[_TERMS.sum(axis=1) - 1] ** 2)
+        weights = np.linalg.solve(basis.T @ basis + ridge, basis.T @ logs)
+        scatter = np.var(logs - basis @ weights)
+    return Shading(zero, weights, slices)
+
+
+def _bases(axes: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """For each axis, its factor of every term at the given places."""
+    return [legvander(axis, _DEGREE)[:, n] for axis, n in zip(axes, _TERMS.T, strict=True)]
 
 
 def _centred(index: np.ndarray, length: int) -> np.ndarray:
@@ -100,7 +133,9 @@ def _pairs(levels: np.ndarray, axis: int, lag: int) -> np.ndarray:
     """Indices of usable windows, and of those `lag` further on: ``(2, 3, n)``."""
     known = ~np.isnan(np.moveaxis(levels, axis, 0))
     first = np.array(np.nonzero(np.moveaxis(known[:-lag] & known[lag:], 0, axis)))
-    first = first[:, np.random.default_rng(lag).permutation(first.shape[1])[:_MOST_PAIRS]]
+    # Each place draws its own lot, so that a few unusable windows leave the choice of the rest alone.
+    lots = np.random.default_rng(lag).random(levels.shape)[tuple(first)]
+    first = first[:, np.argsort(lots)[:_MOST_PAIRS]]
     return np.array([first, first + lag * np.eye(3, dtype=int)[axis][:, None]])
 
 

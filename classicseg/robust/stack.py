@@ -103,10 +103,18 @@ def _wanted_slices(parameters: ClassParameters, count: int) -> range:
 
 def _range(stored: np.ndarray, usable: np.ndarray | None) -> tuple[float, float]:
     """The darkest level and the distance to the brightest. A lone spike counts for neither."""
-    values = stored if usable is None else stored[usable]
-    ours, theirs = (thinned(values[part]) for part in pairs(int(np.argmax(values.shape))))
+    parts = pairs(int(np.argmax(stored.shape)))
+    ours, theirs = (thinned(stored[part]) for part in parts)
+    if usable is not None:
+        # A few voxels left out must not change the sample, but a small mask needs one of its own.
+        both = thinned(usable[parts[0]]) & thinned(usable[parts[1]])
+        if both.mean() > 0.5:
+            ours, theirs = ours[both], theirs[both]
+        else:
+            ours, theirs = (thinned(stored[usable][part]) for part in pairs(0))
     low = np.percentile(np.maximum(ours, theirs).astype(float), 0.01)
     high = np.percentile(np.minimum(ours, theirs).astype(float), 99.99)
     if low >= high:
+        values = stored if usable is None else stored[usable]
         low, high = float(values.min()), float(values.max())
     return float(low), float(high - low)

@@ -6,6 +6,8 @@ their summits instead. A summit is a maximum along the stack too, which tells an
 faded with depth from the blur of a bright one in other slices.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 import scipy
 
@@ -18,6 +20,31 @@ _MEAN_OVER_SUMMIT = 0.75  # For a blurred or textured object, inside its half he
 _FASTEST_FADE = 0.8  # From one slice to the next
 
 
+@dataclass(frozen=True, eq=False)
+class Objects:
+    """Objects that stand out from an even class, their `floor`.
+
+    Attributes:
+        heights: Of their summits above the floor, for each data window; 0 where there is none.
+        parts: Even classes that are only some of these objects.
+    """
+
+    heights: np.ndarray
+    side: int
+    floor: Track
+    parts: list[Track]
+
+    def track(self) -> Track:
+        counts = np.count_nonzero(self.heights, axis=(1, 2))
+        logs = np.log(np.where(self.heights, self.heights, 1)).sum(axis=(1, 2))
+        stiffness = 20 * counts[counts > 0].mean()
+        typical = np.exp(fill_in(logs / np.maximum(counts, 1), counts.astype(float), stiffness))
+        height = _MEAN_OVER_SUMMIT * typical
+        # At the default three spreads the class reaches down to half the objects' height.
+        level = self.floor.level + self.side * height
+        return Track(level, height / 6, height / 6, counts, self.side)
+
+
 def with_uneven_classes(tracks: list[Track], centres: np.ndarray) -> list[Track]:
     """Add a bright and a dark uneven class, where the even ones leave such objects unexplained.
 
@@ -26,11 +53,13 @@ def with_uneven_classes(tracks: list[Track], centres: np.ndarray) -> list[Track]
         centres: The mean at the centre of each data window, indexed by slice, row and column.
     """
     for side in (1, -1):
-        tracks = _with_one(tracks, centres, side)
+        if objects := find_objects(tracks, centres, side):
+            tracks = [track for track in tracks if track not in objects.parts] + [objects.track()]
     return tracks
 
 
-def _with_one(tracks: list[Track], centres: np.ndarray, side: int) -> list[Track]:
+def find_objects(tracks: list[Track], centres: np.ndarray, side: int) -> Objects | None:
+    """The bright (`side` 1) or dark (-1) objects that no even class explains, if there are any."""
     even = sorted((t for t in tracks if not t.open_side), key=lambda t: side * t.typical_level)
     fits = [np.abs(centres - _column(t.level)) <= 2 * _column(t.width) for t in even]
     stray = ~np.isnan(centres) & ~np.logical_or.reduce(fits)
@@ -40,6 +69,8 @@ def _with_one(tracks: list[Track], centres: np.ndarray, side: int) -> list[Track
     # The base is the outermost true class. Beyond it may lie small "classes" that are only some
     # of the objects, such as those that saturate: fewer windows than the strays that lead to them.
     base = len(even) - 1
+    if base > 0 and _is_texture(even[base], even[base - 1], centres):
+        base -= 1
     while base > 0:
         beyond = values > _column(
             side * even[base - 1].level + _BEYOND_NOISE * even[base - 1].spread
@@ -54,15 +85,22 @@ def _with_one(tracks: list[Track], centres: np.ndarray, side: int) -> list[Track
     heights = values - _column(side * floor.level)
     beyond = heights > _column(_BEYOND_NOISE * floor.spread)
     if (beyond & (heights > _LEAST_HEIGHT)).sum() < _FEWEST_WINDOWS:
-        return tracks
+        return None
     summits = _prominent(summits & beyond, heights)
     if not summits.any():
-        return tracks
-    height, counts = _summit_heights(np.where(summits, heights, 0))
-    height *= _MEAN_OVER_SUMMIT
-    # At the default three spreads the class reaches down to half the objects' height.
-    uneven = Track(floor.level + side * height, height / 6, height / 6, counts, side)
-    return [track for track in tracks if track not in even[base + 1 :]] + [uneven]
+        return None
+    return Objects(_without_debris(np.where(summits, heights, 0)), side, floor, even[base + 1 :])
+
+
+def _is_texture(track: Track, floor: Track, centres: np.ndarray) -> bool:
+    """Whether a class is far wider than the next, and not by noise, which a window's mean would lose."""
+    height = track.level - floor.level
+    wide = track.spread > np.maximum(np.abs(height) / 4, 4 * floor.width)
+    if np.average(wide, weights=track.windows) < 0.5:
+        return False
+    inside = (centres - _column(floor.level)) / _column(height) > 0.5
+    even = np.abs(centres - _column(track.level)) < 0.4 * _column(track.spread)
+    return bool(2 * even.sum() < inside.sum())
 
 
 def _column(per_slice: np.ndarray) -> np.ndarray:
@@ -91,14 +129,10 @@ def _prominent(summits: np.ndarray, heights: np.ndarray) -> np.ndarray:
     return result
 
 
-def _summit_heights(heights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The typical height in every slice, and the number of summits that count in each."""
+def _without_debris(heights: np.ndarray) -> np.ndarray:
     tallest = heights.max(axis=(1, 2))
     least = np.maximum(_least_heights(tallest), _least_heights(tallest[::-1])[::-1])
-    counted = heights >= _column(np.maximum(least, 1e-9))
-    counts = counted.sum(axis=(1, 2))
-    logs = np.log(np.where(counted, heights, 1)).sum(axis=(1, 2)) / np.maximum(counts, 1)
-    return np.exp(fill_in(logs, counts.astype(float), 20 * counts[counts > 0].mean())), counts
+    return heights * (heights >= _column(np.maximum(least, 1e-9)))
 
 
 def _least_heights(tallest: np.ndarray) -> np.ndarray:
