@@ -84,11 +84,13 @@ def hard_inputs():
             scores[name] = float(np.mean([dice(found == one, known == one) for one in values]))
         row(kind, **scores)
 
-    stack = read_volume(DATA / "confocal" / "xyz_8bit__nuclei_autothresh.tif")
-    nuclei = find_classes(stack).labels.array == 2
-    for kind in ("stored otherwise", "spikes and NaN", "padded", "shaded by 40%"):
-        found = labels_on_grid(find_classes(changes[kind](stack)).labels, stack)
-        row(f"nuclei, {kind}", classes=dice(found == 2, nuclei))
+    for path in sorted(DATA.glob("confocal/*.tif")):
+        stack, scores = read_volume(path, channel=0), {}
+        objects = find_classes(stack).labels.array == 2
+        for kind in ("stored otherwise", "spikes and NaN", "padded", "shaded by 40%"):
+            found = labels_on_grid(find_classes(changes[kind](stack)).labels, stack)
+            scores[kind] = dice(found == 2, objects)
+        row(f"classes of {path.stem}", **scores)
 
 
 SECTIONS = {section.__name__: section for section in (batch, hard_inputs)}
