@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -91,7 +92,8 @@ def test_propagate_and_grow_keep_the_names_and_values_given(run):
 
 
 def test_the_shape_tutorial(run):
-    assert run("shape phantoms -o try")[0] == 0
+    assert [run("shape phantoms -o try")[0] for _ in range(2)] == [0, 0]
+    assert "above 0, not 0" in run("shape train try/cases.csv --labels 0,4 -o try/model.npz")[2]
     status, out, _ = run("shape train try/cases.csv --labels 4,12 -o try/model.npz")
     assert status == 0 and "case4.nrrd" in out
     status, out, _ = run("shape fit try/new.nrrd --model try/model.npz -o try/fit.seg.nrrd")
@@ -104,6 +106,29 @@ def test_the_shape_tutorial(run):
         (11, False),
         (12, True),
     ]
+    quick = "shape fit try/new.nrrd --model try/model.npz -o out.nii --last-step placed --json"
+    printed = run(quick)[1]
+    matrix = json.loads(printed)["transform"]
+    for text in (printed, str(matrix), "\n".join(" ".join(map(str, row)) for row in matrix)):
+        Path("start.txt").write_text(text)
+        found = json.loads(run(f"{quick} --transform start.txt")[1])["transform"]
+        assert np.allclose(found, matrix, atol=0.5)
+
+
+def test_no_slice_of_the_input_and_no_file_of_the_users_is_overwritten(run, tmp_path):
+    image = blocks()[0]
+    (folder := tmp_path / "stack").mkdir()
+    for number, plane in enumerate(image.array):
+        write_volume(Volume(plane[None]), folder / f"s{number}.tif")
+    (folder / "cases.csv").write_text("image,labels\nmine.nii,drawn.nii\n")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    for line, message in (
+        ("classes stack -o stack/s10.tif", "also an input"),
+        ("shape phantoms -o stack", "is there already"),
+    ):
+        status, _, err = run(line)
+        assert status == 2 and message in err
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
 def test_brain_then_tissues_in_its_mask(run):
@@ -122,6 +147,7 @@ def test_brain_then_tissues_in_its_mask(run):
         ("brain flat.nii -o out.nii", "constant"),
         ("brain in.nii.gz -o out.nii --erosion 40", "from 1 to 8 mm"),
         ("tissues in.nii.gz -o out.nii --mask flat.nii", "mask is empty"),
+        ("classes in.nii.gz -o out.nii --mask soft.nii", "Threshold it"),
         ("classes in.nii.gz -o in.nii.gz", "also an input"),
         ("classes in.nii.gz -o flat.nii --mask flat.nii", "also an input"),
         ("classes in.nii.gz -o nowhere/out.nii", "folder nowhere does not exist"),
@@ -140,6 +166,7 @@ def test_brain_then_tissues_in_its_mask(run):
 )
 def test_unusable_input_exits_2_names_the_cause_and_writes_nothing(run, tmp_path, line, message):
     write_volume(Volume(np.zeros((9, 9, 9), np.uint8)), "flat.nii")
+    write_volume(Volume(np.linspace(0, 1, 729).reshape(9, 9, 9)), "soft.nii")
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     status, out, err = run(line)
     assert (status, out) == (2, "")

@@ -32,7 +32,7 @@ MAY_IMPORT = {
     "logic": LOGIC,
     "widget": LOGIC | QT | DESKTOP | {"logic"},
 }
-LOGIC_FILES = {"__init__", "logic", "interactive", "structures", "cases", "examples"}
+LOGIC_FILES = {"__init__", "logic", "interactive", "binding", "structures", "cases", "examples"}
 
 
 def modules():

@@ -70,3 +70,8 @@ def test_noisy_brainweb(data):
     )
     found = segment_tissues(image, brain_mask=mask).labels.array
     assert min(dice(found == value, truth.array == value) for value in (1, 2, 3)) >= 0.9
+
+
+def test_a_whole_head_as_the_brain_mask_gets_a_warning():
+    result = segment_tissues(small_head(), brain_mask=small_head())
+    assert any("more than any brain" in warning for warning in result.warnings)

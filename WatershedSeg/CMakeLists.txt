@@ -4,6 +4,7 @@ slicerMacroBuildScriptedModule(
     WatershedSeg.py
     WatershedSegEffect/QueueGrowingEffect.py
     WatershedSegLib/__init__.py
+    WatershedSegLib/binding.py
     WatershedSegLib/interactive.py
     WatershedSegLib/logic.py
     WatershedSegLib/overlays.py

@@ -73,8 +73,15 @@ def merge_layers(
 
 
 def mask_on_grid(mask: Volume, grid: Volume) -> np.ndarray:
-    """Where a mask is above 0, at the voxels of `grid`."""
+    """Where a mask is above 0, at the voxels of `grid`. A stripped scan will do; probabilities will not."""
     inside = mask.array > 0
+    if mask.array.dtype.kind == "f" and inside.any():
+        values = mask.array[inside]
+        if values.max() < 2 and np.ptp(values) > 1e-3:
+            raise InputError(
+                "The mask is not a label map: it has fractions, as from a probability map or "
+                "linear resampling. Threshold it, for instance at 0.5."
+            )
     if not inside.any():
         raise InputError("The mask is empty. Draw the region first, or leave the mask out.")
     inside = labels_on_grid(mask.with_array(inside.view(np.uint8)), grid).view(bool)

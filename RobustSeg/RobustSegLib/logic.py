@@ -16,7 +16,6 @@ from classicseg import (
     find_classes,
     segment_tissues,
 )
-from classicseg.mrml.inputs import image_and_mask
 from classicseg.mrml.logic import SceneLogic
 from classicseg.mrml.nodes import Node
 from classicseg.mrml.segmentations import check_output_node
@@ -55,7 +54,7 @@ class RobustSegLogic(SceneLogic):
     ) -> Stages[Node]:
         """The brain of a T1 head, as one segment."""
         parameters = checked_parameters(parameters, BrainParameters)
-        image, mask = self._inputs(volumeNode, outputNode, maskNode, maskSegmentID)
+        image, mask = self._inputs("brain", volumeNode, outputNode, maskNode, maskSegmentID)
         result = yield from computed(
             lambda: extract_brain(image, parameters, mask=mask, progress=progress)
         )
@@ -75,7 +74,7 @@ class RobustSegLogic(SceneLogic):
     ) -> Stages[Node]:
         """CSF, grey and white matter. With `maskIsBrain`, the mask replaces brain extraction."""
         parameters = checked_parameters(parameters, TissueParameters)
-        image, mask = self._inputs(volumeNode, outputNode, maskNode, maskSegmentID)
+        image, mask = self._inputs("tissues", volumeNode, outputNode, maskNode, maskSegmentID)
         if maskIsBrain and maskNode is None:
             raise InputError("maskIsBrain needs a maskNode.")
         brain, limit = (mask, None) if maskIsBrain else (None, mask)
@@ -101,7 +100,7 @@ class RobustSegLogic(SceneLogic):
     ) -> Stages[Node]:
         """The classes of any stack, estimated inside the mask."""
         parameters = checked_parameters(parameters, ClassParameters)
-        image, mask = self._inputs(volumeNode, outputNode, maskNode, maskSegmentID)
+        image, mask = self._inputs("classes", volumeNode, outputNode, maskNode, maskSegmentID)
         result = yield from computed(
             lambda: find_classes(image, parameters, mask=mask, progress=progress)
         )
@@ -125,10 +124,15 @@ class RobustSegLogic(SceneLogic):
         return self._attachment(segmentationNode, "Drift")
 
     def _inputs(
-        self, volumeNode: Node, outputNode: Node, maskNode: Node, maskSegmentID: str | None
+        self,
+        method: str,
+        volumeNode: Node,
+        outputNode: Node,
+        maskNode: Node,
+        maskSegmentID: str | None,
     ) -> tuple[Volume, Volume | None]:
         check_output_node(outputNode, self.scene)
-        return image_and_mask(volumeNode, maskNode, maskSegmentID)
+        return self._imageAndMask(method, volumeNode, outputNode, maskNode, maskSegmentID)
 
     def _storeWithHistogram(
         self,

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import slicer
@@ -12,11 +13,13 @@ from classicseg.mrml.inputs import image_and_mask, labels_from_node, points_from
 from classicseg.mrml.nodes import Node, check_node
 
 
-def casesFromNodes(pairs: Sequence[tuple[Node, Node]]) -> Iterator[TrainingCase]:
+def casesFromNodes(
+    pairs: Sequence[tuple[Node, Node]], wanted: Sequence[int | str] | None
+) -> Iterator[TrainingCase]:
     """Segments and curves are matched between cases by name, and label maps by value.
 
     A segment's label value is an accident of how it was made, so each name keeps the value that it
-    has in the first case.
+    has in the first case. Segments that are not `wanted` may overlap the others.
     """
     values: dict[str, int] = {}
 
@@ -39,7 +42,7 @@ def casesFromNodes(pairs: Sequence[tuple[Node, Node]]) -> Iterator[TrainingCase]
             yield TrainingCase(image, name=name, curves=curves)
             continue
         try:
-            labels = labels_from_node(structures)
+            labels = labels_from_node(structures, _chosen(structures, wanted, values))
         except InputError as error:
             raise InputError(f"{name}: {error}") from error
         if isinstance(structures, slicer.vtkMRMLSegmentationNode):
@@ -53,6 +56,21 @@ def casesFromNodes(pairs: Sequence[tuple[Node, Node]]) -> Iterator[TrainingCase]
                 labels.labels.with_array(table[labels.labels.array]), tuple(segments)
             )
         yield TrainingCase(image, labels, name)
+
+
+def _chosen(node: Node, wanted: Sequence[int | str] | None, earlier: dict[str, int]) -> list[str]:
+    """The IDs of the segments to read, given the names and values of earlier cases. Empty for all."""
+    if not isinstance(node, slicer.vtkMRMLSegmentationNode) or not (wanted or earlier):
+        return []
+    segmentation = node.GetSegmentation()
+
+    def isWanted(segment: Any) -> bool:
+        name = segment.GetName()
+        if earlier:
+            return name in earlier
+        return name in (wanted or ()) or segment.GetLabelValue() in (wanted or ())
+
+    return [one for one in segmentation.GetSegmentIDs() if isWanted(segmentation.GetSegment(one))]
 
 
 def _checkDistinct(segments: list[Segment], case: str) -> None:

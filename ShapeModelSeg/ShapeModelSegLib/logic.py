@@ -73,7 +73,7 @@ class ShapeModelSegLogic(SceneLogic):
         read = (
             read_training_cases(cases)
             if isinstance(cases, str | os.PathLike)
-            else list(casesFromNodes(cases))
+            else list(casesFromNodes(cases, labels))
         )
         result = yield from computed(
             lambda: train_shape_model(read, labels, parameters, progress=progress)

@@ -64,13 +64,50 @@ def test_a_cohort_with_bad_scans_then_reruns_that_do_only_what_changed(run, tmp_
     assert computed(window=9, pattern="[ab].nii") == {"a", "b"}
 
 
+def test_a_rerun_mends_damaged_outputs_keeps_edited_ones_and_finds_the_scans_among_them(tmp_path):
+    write_cohort(tmp_path, ["a", "out/b", "out/c"])
+    output = tmp_path / "out"
+    first = run_batch("classes", tmp_path, output, ending=".nii", channel=np.int64(0), workers=1)
+    first.cases[0].output.write_bytes(b"")
+    classicseg.write_volume(IMAGE.with_array(TRUTH // 2), first.cases[1].output)
+    again = run_batch("classes", tmp_path, output, ending=".nii", channel=0, workers=1)
+    assert statuses(again) == {"a": "ok", "out/b": "doubtful", "out/c": "ok"}
+    assert "has been edited, and is kept" in again.cases[1].notes[0]
+    found = [classicseg.read_volume(case.output).array for case in again.cases[:2]]
+    assert np.array_equal(found, [TRUTH, TRUTH // 2])
+
+    def cancel(fraction, step):
+        if step.startswith("1 of"):
+            raise Cancelled
+
+    summaries = ["classes_report.html", "classes_run.json", "classes_volumes.csv"]
+    with pytest.raises(Cancelled):
+        run_batch("classes", tmp_path, output, ending=".nii", workers=1, progress=cancel)
+    assert sorted(p.name for p in output.glob("*classes_*")) == [f"outdated_{n}" for n in summaries]
+    run_batch("classes", tmp_path, output, ending=".nii", pattern="a.nii")
+    assert sorted(p.name for p in output.glob("*classes_*")) == summaries
+
+
+def test_an_error_while_tending_a_worker_fails_its_case_and_does_not_hang(tmp_path, monkeypatch):
+    monkeypatch.setattr(local.Worker, "run", lambda *_: 1 / 0)
+    result = run_batch("classes", write_cohort(tmp_path / "in", "ab"), tmp_path / "out")
+    assert [case.notes[0].split("(")[0] for case in result.failed] == 2 * [
+        "Unexpected error: ZeroDivisionError"
+    ]
+
+
 def test_a_list_with_a_mask_a_missing_file_and_a_shape_model(tmp_path):
     image, truth = coronal(9)
     classicseg.write_volume(image, tmp_path / "head.nrrd")
     classicseg.write_shape_model(trained(2).model, tmp_path / "model.npz")
-    (cases := tmp_path / "cases.csv").write_text("name,image\nfirst,head.nrrd\nsecond,gone.nrrd\n")
+    (cases := tmp_path / "cases.csv").write_text(
+        "name,image,mask\nfirst,head.nrrd,m.nii\nsecond,gone.nrrd\n"
+    )
     result = run_batch("shape", cases, tmp_path, model=tmp_path / "model.npz", workers=1)
     assert statuses(result) == {"first": "ok", "second": "failed"}
+    assert "masks were not used" in result.warnings[
+        0
+    ] and "masks were not" in result.report.read_text("utf-8")
     assert "gone.nrrd does not exist" in result.failed[0].notes[0]
     assert mean_dice(read_segmentation(result.cases[0].output), truth) > 0.9
     assert float(rows_of(result.table)[0]["fit_score"]) > 0.8
@@ -80,6 +117,8 @@ def test_a_list_with_a_mask_a_missing_file_and_a_shape_model(tmp_path):
     cases.write_text("image,mask\nstack.nii,mask.nii\n")
     (case,) = run_batch("classes", cases, tmp_path, ending=".nii.gz").cases
     assert np.array_equal(classicseg.read_volume(case.output).array > 0, TRUTH != 2)
+    record = json.loads((tmp_path / "classes_run.json").read_text())
+    assert record["cases"][0]["mask"] == str(tmp_path / "mask.nii")
 
 
 def test_a_bids_dataset_gives_bids_derivatives(tmp_path):
@@ -90,6 +129,9 @@ def test_a_bids_dataset_gives_bids_derivatives(tmp_path):
     for method in ("brain", "tissues"):
         assert not run_batch(method, tmp_path, output).failed
     made = output / "sub-01" / "anat"
+    (made / "sub-01_desc-brain_mask.json").unlink()
+    again = run_batch("brain", tmp_path, output, ending=".nrrd")
+    assert again.cases[0].skipped and "ending .nrrd was not used" in again.warnings[0]
     assert sorted(path.name.removeprefix("sub-01_desc-") for path in made.iterdir()) == [
         *("brain_mask.json", "brain_mask.nii.gz"),
         *("tissues_dseg.json", "tissues_dseg.nii.gz", "tissues_dseg.tsv"),
@@ -123,6 +165,7 @@ def test_a_bids_dataset_gives_bids_derivatives(tmp_path):
         ("brain scans/a.nii -o out", "is one image"),
         ("brain scans -o out --pattern *.mgz", "no images that match"),
         ("brain scans -o out --workers 0", "at least 1"),
+        ("brain scans -o out --spacing 0 1 1", "three sizes above 0"),
         ("brain scans -o out --erosion 99", "from 1 to 8"),
         ("brain scans -o scans/a.nii", "cannot be made"),
         ("shape scans -o out --model scans/a.nii", "not a ClassicSeg shape model"),

@@ -91,6 +91,19 @@ def test_a_defaced_head_in_thick_slices_is_not_taken_for_a_stripped_one():
     assert agreement(result) > 0.97
 
 
+def test_a_small_head_with_a_blank_background_is_not_taken_for_a_stripped_one(data):
+    head = read_volume(data / "ixi" / "IXI012-HH-1211_T1.nii.gz")
+    result = extract_brain(Volume(head.array, np.diag([0.75] * 3 + [1]) @ head.ijk_to_ras))
+    assert not result.already_stripped
+    assert dice(result.labels.array > 0, extract_brain(head).labels.array > 0) > 0.95
+
+
+def test_a_label_map_of_a_brain_gets_a_warning():
+    brain = small_brain_result().labels
+    parts = 1 + np.indices(brain.shape)[1] // 9
+    assert "label map" in extract_brain(brain.with_array(brain.array * parts)).warnings[0]
+
+
 @pytest.mark.parametrize("scale", [1, 0.075], ids=["human", "mouse-sized"])
 def test_a_stripped_brain_is_kept_whole(scale):
     stripped = small_stripped()

@@ -16,7 +16,6 @@ import numpy as np
 from PyQt5 import QtCore, QtGui, QtWidgets, sip, uic
 
 FAULTS = []
-_PLAIN = (str, int, float, bool, bytes, type(None))
 
 
 def unwrap(value):

@@ -142,6 +142,21 @@ def test_markup_points_pick_structures(host):
     assert np.array_equal(labels_of(host, picked, "structures", volume), truth == 2)
 
 
+def test_a_node_that_is_mask_output_and_source_of_picks(host):
+    image, truth = blocks()
+    logic, volume = RobustSegLogic(host.scene), host.add_volume(image)
+    halves = 1 + (np.indices(truth.shape)[2] >= 30).astype(np.uint8)
+    node = host.add_segments(image.with_array(halves))
+    logic.findClasses(volume, node, maskNode=node)
+    node.GetSegmentation().RemoveSegment(node.GetSegmentation().GetNthSegmentID(1))
+    logic.findClasses(volume, node, maskNode=node)
+    assert np.array_equal(labels_of(host, node, "classes", volume), truth * (halves == 1))
+    for place, inside in (([8, 35, 10], 2), ([8, 2, 2], 1)):
+        logic.pickStructures(node, [image.to_ras(place)], node)
+        picked = labels_of(host, node, "structures", volume) > 0
+        assert picked[tuple(place)] and (truth[picked] == inside).all()
+
+
 def test_errors_and_cancelling_leave_the_scene_as_it_was(host):
     def cancel(fraction, step):
         if fraction == 1:

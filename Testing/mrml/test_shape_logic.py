@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import slicer
 import vtk
+from RobustSegLib import RobustSegLogic
 from ShapeModelSegLib import ShapeModelSegLogic
 
 from classicseg import InputError, TrainingParameters
@@ -61,6 +62,14 @@ def test_train_on_segments_by_name_save_load_and_fit_with_editable_curves(host, 
     logic.train([(volume, curves)])
     assert [segment.name for segment in logic.model.segments] == names(output)
     assert len(logic.model.anchors) == sum(curve.GetNumberOfControlPoints() for curve in curves)
+
+
+def test_segments_that_are_not_trained_on_may_overlap_those_that_are(host):
+    logic, cases = ShapeModelSegLogic(host.scene), [drawn_case(host, n, SEGMENTS) for n in range(2)]
+    for volume, node in cases:
+        RobustSegLogic(host.scene).findClasses(volume, node)
+    logic.train(cases, ["Cavity", "Lens"])
+    assert [segment.name for segment in logic.model.segments] == ["Cavity", "Lens"]
 
 
 @pytest.mark.parametrize("start", ["point", "transform"])

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import slicer
+from RobustSegLib import RobustSegLogic
 from WatershedSegLib import WatershedSegLogic
 
 import classicseg
@@ -71,6 +72,59 @@ def test_painted_slices_start_two_structures_and_a_third_segment_is_left_alone(h
         assert np.array_equal(shown(host, output, volume, number), expected)
     logic.setCurrentStructure(ids[1])
     assert logic.volumeMm3() == pytest.approx(1.5 * np.sum(TRUTH == 2))
+
+
+def test_taking_painted_segments_loses_none_of_them_and_spares_other_results(host):
+    start, volume = drawn(BRIGHT, [0]), host.add_volume(IMAGE)
+    output = host.add_segments(IMAGE.with_array(start.astype(np.uint8)))
+    RobustSegLogic(host.scene).findClasses(volume, output)
+    logic = WatershedSegLogic(host.scene)
+    logic.prepare(volume, output)
+    with pytest.raises(InputError, match="overlap"):
+        logic.startFromSegments(names(output))
+    logic.startFromSegments()
+    logic.run()
+    assert np.array_equal(shown(host, output, volume), BRIGHT)
+    assert logic.undo() and not logic.undo()
+    assert np.array_equal(shown(host, output, volume), start)
+    assert np.array_equal(labels_of(host, output, "classes", volume), TRUTH)
+
+    logic.prepare(host.add_volume(Volume(IMAGE.array[:, :20], IMAGE.ijk_to_ras)), output)
+    with pytest.raises(InputError, match="off the volume"):
+        logic.startFromSegments()
+    assert np.array_equal(shown(host, output, volume), start)
+
+
+@pytest.mark.parametrize("change", ["cropped", "flipped", "another logic"])
+def test_a_session_stops_where_the_scene_has_changed_under_it(host, change):
+    logic, volume, same = WatershedSegLogic(host.scene), *map(host.add_volume, [IMAGE] * 2)
+    output = logic.prepare(volume)
+    logic.outline(IMAGE.to_ras(ROUGH_CURVE))
+    before = shown(host, output, same)
+    if change == "another logic":
+        (other := WatershedSegLogic(host.scene)).resume()
+        other.addStructure()
+    else:
+        array = IMAGE.array[4:] if change == "cropped" else IMAGE.array[:, :, ::-1]
+        slicer.util.updateVolumeFromArray(volume, array.copy())
+    with pytest.raises(InputError, match="resume" if change == "another logic" else "has changed"):
+        logic.run()
+    assert logic.sessionStatus() is None and np.array_equal(shown(host, output, same), before)
+
+
+def test_the_record_follows_the_merge_level_and_tells_of_a_lost_mask(host):
+    logic, volume = WatershedSegLogic(host.scene), host.add_volume(IMAGE)
+    mask = host.add_volume(
+        IMAGE.with_array(BRIGHT.astype("u1")), "Mask", "vtkMRMLLabelMapVolumeNode"
+    )
+    output = logic.prepare(volume, maskNode=mask)
+    logic.setMergeLevel(0.1)
+    assert logic.record(output)["parameters"]["merge_level"] == 0.1
+    with pytest.raises(InputError, match="also an input"):
+        logic.exportPrimitives(mask)
+    assert logic.record(logic.resume())["warnings"] == []
+    host.scene.RemoveNode(mask)
+    assert "mask has been deleted" in logic.record(logic.resume())["warnings"][0]
 
 
 def test_a_saved_scene_resumes_with_corrections_made_here_and_in_segment_editor(host):

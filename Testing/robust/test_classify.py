@@ -57,6 +57,12 @@ def test_touching_classes_that_overlap_in_grey_level_are_not_taken_for_shading(s
     assert np.mean(find_classes(volume).labels.array == truth) > 0.995
 
 
+@pytest.mark.parametrize("seed", [0, 23, 32])
+def test_two_separate_bodies_stay_one_class_under_shading(seed):
+    volume, truth = blocks(seed)
+    assert np.mean(find_classes(shaded(volume)).labels.array == truth) > 0.999
+
+
 def test_the_papers_phantom_under_strong_shading():
     volume, truth, _ = paper_phantom()
     assert np.mean(find_classes(shaded(volume)).labels.array == truth) > 0.999

@@ -8,8 +8,13 @@ import re
 import sys
 
 import classicseg
+from classicseg.brain.peaks import Peaks
 from classicseg.cli import make_parser
+from classicseg.histogram import Histogram
+from classicseg.measure import Agreement, SegmentVolume
 from classicseg.parameters import Parameters
+from classicseg.shape.train import CaseReport
+from classicseg.watershed.noise import Noise
 from Testing.support.scans import REPOSITORY
 
 MODULES = ("RobustSeg", "WatershedSeg", "ShapeModelSeg")
@@ -18,6 +23,7 @@ NARROWED = {
     "ShapeModel": {"segments", "cases", "plane", "variances", "surfaces"},
     "Primitives": {"basins", "noise", "warnings", "labels", "estimates"},
 }
+RECORDS = (Agreement, CaseReport, Histogram, Noise, Peaks, SegmentVolume)
 
 
 def arguments(name, function):
@@ -56,6 +62,12 @@ def library():
             yield from members(name, thing, NARROWED.get(name))
 
 
+def records():
+    """What public functions return or hold, though the classes themselves are not offered."""
+    for kind in RECORDS:
+        yield from (f"{kind.__name__}.{field.name}" for field in dataclasses.fields(kind))
+
+
 def command_line(parser=None, command="classicseg"):
     for action in (parser or make_parser())._actions:
         if isinstance(action, argparse._SubParsersAction):
@@ -76,8 +88,10 @@ def logics():
     for module in MODULES:
         kind = getattr(importlib.import_module(f"{module}Lib"), f"{module}Logic")
         yield from members(kind.__name__, kind, documented)
+        attributes = vars(kind(scene=object()))
+        yield from (f"{kind.__name__}.{name}" for name in attributes if not name.startswith("_"))
 
 
 if __name__ == "__main__":
     sys.path += [str(REPOSITORY / name) for name in MODULES]
-    print(*library(), *command_line(), *logics(), sep="\n")
+    print(*library(), *records(), *command_line(), *logics(), sep="\n")

@@ -3,16 +3,15 @@
 import json
 import threading
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
-from typing import Any, TypeVar
+from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from classicseg import InputError, Session, SessionParameters, Volume
-from classicseg.mrml.geometry import is_linear, matrix_from, to_world
+from classicseg import InputError, Session, SessionParameters
 from classicseg.mrml.inputs import curve_points, image_and_mask, segment_ids_in
-from classicseg.mrml.logic import SceneLogic
+from classicseg.mrml.logic import SceneLogic, log_warnings, result_segments
 from classicseg.mrml.nodes import SCRIPTED, Node, singleton_node
 from classicseg.mrml.segmentations import (
     adopt_source_volume,
@@ -25,12 +24,11 @@ from classicseg.mrml.volumes import LABELS, check_output_volume, store_volume
 from classicseg.parameters import checked_parameters
 from classicseg.progress import Progress, silent
 
-from .structures import Structures
+from .binding import ROLES, Binding, fingerprint, session_nodes
 
 Outcome = TypeVar("Outcome")
 
 _TAG = "WatershedSegSession"
-_ROLES = ("Volume", "Segmentation")
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class InteractiveLogic(SceneLogic):
 
     def __init__(self, scene: Node = None) -> None:
         super().__init__(scene)
-        self._open: tuple[Session, Structures, Node] | None = None
+        self._binding: Binding | None = None
 
     @staged
     def prepare(
@@ -76,6 +74,7 @@ class InteractiveLogic(SceneLogic):
         parameters = checked_parameters(parameters, SessionParameters)
         check_output_node(outputNode, self.scene)
         image, mask = image_and_mask(volumeNode, maskNode, maskSegmentID)
+        voxels = fingerprint(volumeNode)
         session = yield from computed(
             lambda: Session.prepare(image, parameters, mask=mask, progress=progress)
         )
@@ -93,17 +92,16 @@ class InteractiveLogic(SceneLogic):
             ("Mask", maskNode),
         ):
             state.SetNodeReferenceID(role, node.GetID() if node else None)
-        state.SetParameter("MaskSegment", maskSegmentID or "")
-        state.SetParameter("Current", "")
-        self._open = session, Structures(outputNode, {}), state
-        self._mark(
-            outputNode,
-            "session",
-            session.parameters,
-            session.primitives.estimates(parameters.merge_level),
-            session.primitives.warnings,
-        )
-        self._publish()
+        for key, value in (
+            ("Masked", json.dumps(maskNode is not None)),
+            ("MaskSegment", maskSegmentID or ""),
+            ("Structures", "{}"),
+            ("Current", ""),
+        ):
+            state.SetParameter(key, value)
+        self._binding = Binding(session, state, voxels)
+        self._publish(self._binding)
+        log_warnings(outputNode, self._binding.warnings)
         return outputNode
 
     @staged
@@ -111,36 +109,37 @@ class InteractiveLogic(SceneLogic):
         """Prepare again from what the scene holds, and go on. Returns the segmentation node."""
         if (state := self._savedState()) is None:
             raise InputError("The scene holds no session. Prepare a volume first.")
-        volumeNode, outputNode = self._nodes(state)
+        volumeNode, outputNode = session_nodes(state)
         maskNode = state.GetNodeReference("Mask")
         image, mask = image_and_mask(
             volumeNode, maskNode, state.GetParameter("MaskSegment") if maskNode else None
         )
-        stored = json.loads(state.GetParameter("Parameters"))
+        voxels, stored = fingerprint(volumeNode), json.loads(state.GetParameter("Parameters"))
         known = {name: stored[name] for name in SessionParameters.specs() if name in stored}
         session = yield from computed(
             lambda: Session.prepare(image, SessionParameters(**known), mask=mask, progress=progress)
         )
         session.restore(state.GetParameter("State"))
-        self._open = (
-            session,
-            Structures(outputNode, json.loads(state.GetParameter("Structures"))),
-            state,
-        )
+        lost = maskNode is None and state.GetParameter("Masked") == "true"
+        warnings = ("The session's mask has been deleted, so it goes on without one.",) * lost
+        self._binding = Binding(session, state, voxels, warnings)
+        self._markSession(self._binding)
+        log_warnings(outputNode, warnings)
         return outputNode
 
     def sessionStatus(self) -> SessionStatus | None:
         """None if no session is open. One whose nodes are gone is let go, to free its memory."""
         try:
-            session, structures, state = self._parts()
+            bound = self._bound()
         except InputError:
-            self._open = None
+            self._binding = None
             return None
+        session, structures = bound.session, bound.structures
         present, level = structures.present(), session.parameters.merge_level
         names = {one: present[n].GetName() for one, n in structures.values.items() if n in present}
-        current = state.GetParameter("Current")
+        current = bound.state.GetParameter("Current")
         return SessionStatus(
-            state.GetNodeReference("Volume"),
+            bound.volumeNode,
             structures.node,
             names,
             current if current in names else None,
@@ -153,77 +152,76 @@ class InteractiveLogic(SceneLogic):
     def savedSessionNodes(self) -> list[Node]:
         """The volume and the segmentation that `resume` would go on with; empty if there are none."""
         state = self._savedState()
-        nodes = [state.GetNodeReference(role) for role in _ROLES] if state else []
+        nodes = [state.GetNodeReference(role) for role in ROLES] if state else []
         return [] if None in nodes else nodes
 
     def setMergeLevel(self, level: float) -> None:
-        session, _, state = self._parts()
-        session.set_merge_level(level)
-        state.SetParameter("Parameters", json.dumps(asdict(session.parameters)))
+        bound = self._bound()
+        if level != bound.session.parameters.merge_level:
+            bound.session.set_merge_level(level)
+            bound.storeParameters()
+            self._markSession(bound)
 
     def exportPrimitives(self, outputNode: Node = None) -> Node:
         """The session's primitives at its merge level, as a label map node."""
-        session, _, state = self._parts()
-        volumeNode = state.GetNodeReference("Volume")
-        check_output_volume(outputNode, LABELS, self.scene, volumeNode)
-        labels = self._placed().with_array(
+        bound = self._bound()
+        session, volumeNode = bound.session, bound.volumeNode
+        maskNode = bound.state.GetNodeReference("Mask")
+        check_output_volume(outputNode, LABELS, self.scene, volumeNode, maskNode)
+        labels = bound.placed().with_array(
             session.primitives.labels(session.parameters.merge_level).array
         )
         return store_volume(self.scene, labels, outputNode, LABELS, volumeNode, "primitives")
 
     def addStructure(self, name: str | None = None) -> str:
         """Make a new segment the current structure. Returns its ID."""
-        _, structures, state = self._parts()
-        segmentID = structures.create(structures.freeValue(), name, self._placed())
-        state.SetParameter("Current", segmentID)
+        bound = self._bound()
+        segmentID = bound.structures.create(bound.structures.freeValue(), name, bound.placed())
+        bound.state.SetParameter("Current", segmentID)
         self.takeOverEdits()
         return segmentID
 
     def startFromSegments(self, segmentIDs: list[str] | None = None) -> None:
-        """Take painted segments, by ID or name or else all, as structures. The first becomes current."""
-        _, structures, state = self._parts()
-        node = structures.node
-        chosen = [one for wanted in segmentIDs or [""] for one in segment_ids_in(node, wanted)]
-        joined = Structures(node, dict(structures.values))
-        for segmentID in chosen:
-            if segmentID not in joined.values:
-                own = node.GetSegmentation().GetSegment(segmentID).GetLabelValue()
-                joined.values[segmentID] = (
-                    joined.freeValue() if own in joined.values.values() else own
-                )
-        if not np.isin(joined.read(self._placed()), [joined.values[one] for one in chosen]).any():
-            raise InputError(
-                "The start is empty, or off the volume. Paint one whole slice of the structure first."
-            )
-        structures.values = joined.values
-        state.SetParameter("Current", chosen[0])
-        self.takeOverEdits()
+        """Take painted segments, by ID or name, as structures. The first becomes current.
+
+        None takes all but the mask and the results of other methods. Undo does not go back past this.
+        """
+        bound = self._bound()
+        structures, state, node = bound.structures, bound.state, bound.structures.node
+        if segmentIDs:
+            chosen = [one for wanted in segmentIDs for one in segment_ids_in(node, wanted)]
+        else:
+            spared = result_segments(node)
+            if state.GetNodeReference("Mask") is node and state.GetParameter("MaskSegment"):
+                spared += segment_ids_in(node, state.GetParameter("MaskSegment"))
+            chosen = [one for one in segment_ids_in(node, None) if one not in spared]
+        new = [one for one in chosen if one not in structures.values]
+        structures.adopt(chosen, bound.placed())
+        state.SetParameter("Current", (new or chosen)[0])
+        bound.readEdits()
+        if new:  # Undoing it would erase what was painted.
+            bound.session.restore(bound.session.saved())
+        self._publish(bound)
 
     def setCurrentStructure(self, segmentID: str) -> None:
         """By ID or name. It must have come from `addStructure` or `startFromSegments`."""
-        _, structures, state = self._parts()
-        found = segment_ids_in(structures.node, segmentID)[0]
-        if found not in structures.values:
+        bound = self._bound()
+        found = segment_ids_in(bound.structures.node, segmentID)[0]
+        if found not in bound.structures.values:
             raise InputError(
                 f"The segment {segmentID!r} is not in the session. Call startFromSegments with it."
             )
-        state.SetParameter("Current", found)
+        bound.state.SetParameter("Current", found)
 
     def click(self, point: ArrayLike, axis: str | None = None, remove: bool = False) -> None:
         """Add or remove the primitive under a point: in the slice across `axis`, or all of it."""
-        self._act(
-            lambda session, value: session.click(
-                self._prepared(point), value, axis=axis, remove=remove
-            )
-        )
+        place = self._bound().prepared(point)
+        self._act(lambda session, value: session.click(place, value, axis=axis, remove=remove))
 
     def outline(self, curve: Node | ArrayLike, snap: bool = True) -> None:
         """Draw a slice by a closed curve node or RAS points: the primitives mostly inside it."""
-        self._act(
-            lambda session, value: session.outline(
-                self._prepared(curve_points(curve)), value, snap=snap
-            )
-        )
+        points = self._bound().prepared(curve_points(curve))
+        self._act(lambda session, value: session.outline(points, value, snap=snap))
 
     def step(self, direction: int) -> int | None:
         """One slice on, +1 or -1. Returns that slice's index, or None where the structure has ended."""
@@ -251,9 +249,10 @@ class InteractiveLogic(SceneLogic):
 
     def volumeMm3(self) -> float:
         """The current structure's volume in world space."""
-        self._readEdits()
-        placed = self._placed()
-        return np.count_nonzero(placed.array == self._currentValue()) * placed.voxel_volume
+        bound = self._bound()
+        bound.readEdits()
+        placed = bound.placed()
+        return np.count_nonzero(placed.array == bound.currentValue()) * placed.voxel_volume
 
     def takeOverEdits(self) -> None:
         """Bring the session and its table up to date with edits made elsewhere, without an action."""
@@ -261,21 +260,23 @@ class InteractiveLogic(SceneLogic):
 
     def axisAcross(self, normal: ArrayLike) -> str:
         """The volume's axis that runs most nearly along a RAS direction, such as a view's normal."""
-        grid = self._placed()
+        grid = self._bound().placed()
         return "kji"[int(np.abs(normal @ grid.index_to_ras[:3, :3] / grid.spacing).argmax())]
 
     def slicePlace(self, index: int) -> tuple[str, np.ndarray]:
         """The axis of a slice that `step` returned, and a RAS point in that slice."""
-        axis, grid = self._parts()[0].stepping_axis(self._currentValue()), self._placed()
+        bound = self._bound()
+        axis, grid = bound.session.stepping_axis(bound.currentValue()), bound.placed()
         return axis, grid.to_ras(np.where(np.array(list("kji")) == axis, index, 0))
 
     def _actAtLength(
         self, action: Callable[[Session, int], None], progress: Progress
     ) -> Stages[None]:
         """`_act` for work that may run on another thread, and be given up at any moment."""
-        session, structures, _ = self._parts()
+        bound = self._bound()
+        session = bound.session
         self.takeOverEdits()
-        value, before, working = self._currentValue(), session.saved(), threading.Lock()
+        value, before, working = bound.currentValue(), session.saved(), threading.Lock()
 
         def work() -> None:
             with working:
@@ -284,82 +285,45 @@ class InteractiveLogic(SceneLogic):
 
         try:
             yield from computed(work)
-            if not structures.isCurrent():
+            bound.check()
+            if not bound.structures.isCurrent():
                 raise InputError("The segments were edited meanwhile, and are kept. Try again.")
         except BaseException:
             with working:  # A cancelled action takes itself back, unless it had just finished.
                 if session.saved() != before:
                     session.undo()
             raise
-        self._publish()
+        self._publish(bound)
 
     def _act(self, action: Callable[[Session, int], Outcome]) -> Outcome:
         """A first action makes its own segment, but only once it has succeeded."""
-        session, structures, state = self._parts()
-        self._readEdits()
-        value = self._currentValue()
+        bound = self._bound()
+        session, structures = bound.session, bound.structures
+        bound.readEdits()
+        value = bound.currentValue()
         outcome = action(session, value)
         if value not in structures.values.values() and session.volume_mm3(value):
-            state.SetParameter("Current", structures.create(value, None, self._placed()))
-        self._publish()
+            bound.state.SetParameter("Current", structures.create(value, None, bound.placed()))
+        self._publish(bound)
         return outcome
 
-    def _currentValue(self) -> int:
-        _, structures, state = self._parts()
-        value = structures.values.get(state.GetParameter("Current"))
-        return (
-            value if value is not None and value in structures.present() else structures.freeValue()
-        )
+    def _publish(self, bound: Binding) -> None:
+        bound.store()
+        self._markSession(bound)
+        table = self._attach(bound.structures.node, "Statistics", "vtkMRMLTableNode")
+        fill_table(table, statistics_columns(bound.structures.described(bound.placed()), None))
 
-    def _readEdits(self) -> None:
-        session, structures, _ = self._parts()
-        if not structures.isCurrent():
-            session.paint(session.labels.with_array(structures.read(self._placed())))
-
-    def _publish(self) -> None:
-        session, structures, state = self._parts()
-        placed = self._placed()
-        structures.write(placed)
-        state.SetParameter("Parameters", json.dumps(asdict(session.parameters)))
-        state.SetParameter("Structures", json.dumps(structures.values))
-        state.SetParameter("State", session.saved())
-        self._makeLatest(structures.node, "session")
-        table = self._attach(structures.node, "Statistics", "vtkMRMLTableNode")
-        fill_table(table, statistics_columns(structures.described(placed), None))
+    def _markSession(self, bound: Binding) -> None:
+        parameters = bound.session.parameters
+        estimates = bound.session.primitives.estimates(parameters.merge_level)
+        self._mark(bound.structures.node, "session", parameters, estimates, bound.warnings)
 
     def _savedState(self) -> Node:
         state = self.scene.GetSingletonNode(_TAG, SCRIPTED)
         return state if state is not None and state.GetParameter("State") else None
 
-    def _parts(self) -> tuple[Session, Structures, Node]:
-        if self._open is None:
+    def _bound(self) -> Binding:
+        if self._binding is None:
             raise InputError("There is no session yet. Call prepare, or resume for a saved scene.")
-        if self._nodes(self._open[2])[1] is not self._open[1].node:
-            raise InputError("The scene now holds another session. Call resume.")
-        return self._open
-
-    @staticmethod
-    def _nodes(state: Node) -> list[Any]:
-        nodes = [state.GetNodeReference(role) for role in _ROLES]
-        if None in nodes:
-            raise InputError(
-                "The session's volume or segmentation has been deleted. Prepare a volume again."
-            )
-        return nodes
-
-    def _placed(self) -> Volume:
-        """The session's labels where the volume is now, which may have been moved since."""
-        session, _, state = self._parts()
-        node = state.GetNodeReference("Volume")
-        if not is_linear(node):
-            return session.labels
-        return to_world(Volume(session.labels.array, matrix_from(node.GetIJKToRASMatrix)), node)
-
-    def _prepared(self, points: ArrayLike) -> np.ndarray:
-        """World positions as they were when the session was prepared."""
-        ras = np.asarray(points, float)
-        return (
-            self._parts()[0].labels.to_ras(self._placed().to_index(ras))
-            if ras.shape[-1:] == (3,)
-            else ras
-        )
+        self._binding.check()
+        return self._binding

@@ -109,7 +109,7 @@ class WatershedSegLogic(InteractiveLogic):
             check_output_volume(outputNode, LABELS, self.scene, volumeNode, seedsNode, maskNode)
         else:
             check_output_node(outputNode, self.scene)
-        image, mask = image_and_mask(volumeNode, maskNode, maskSegmentID)
+        image, mask = self._imageAndMask("regions", volumeNode, outputNode, maskNode, maskSegmentID)
         seeds = None if seedsNode is None else self._seeds(seedsNode, seedSegmentIDs, image)
         result = yield from computed(
             lambda: grow_regions(image, parameters, seeds=seeds, mask=mask, progress=progress)

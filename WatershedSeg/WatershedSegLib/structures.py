@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from classicseg import Segment, Segmentation, Volume
+from classicseg import InputError, Segment, Segmentation, Volume
 from classicseg.labels import label_type
 from classicseg.mrml.geometry import from_world, matrix_from, oriented_image, voxels_of
 from classicseg.mrml.nodes import Node
@@ -53,6 +53,37 @@ class Structures:
         )
         self.values[segmentID] = value
         return segmentID
+
+    def adopt(self, segmentIDs: list[str], grid: Volume) -> None:
+        """Make segments structures, unless one label map on the grid would lose a part of any."""
+        segmentation, values = self.node.GetSegmentation(), dict(self.values)
+        known = [one for one in values if segmentation.GetSegment(one)]
+        owners, names = np.zeros(grid.shape, np.uint16), [""]
+        drawn = False
+        for one in dict.fromkeys([*known, *segmentIDs]):
+            segment, part = segmentation.GetSegment(one), segment_labelmap(self.node, one)
+            names.append(segment.GetName())
+            if one not in values:
+                own = segment.GetLabelValue()
+                values[one] = max(values.values()) + 1 if own in values.values() else own
+            if part is None:
+                continue
+            if one not in known and _reaches_beyond(part, grid):
+                raise InputError(
+                    f"The segment {names[-1]!r} reaches off the volume, and would be cut. "
+                    "Prepare the volume that it was drawn on."
+                )
+            inside = labels_on_grid(part, grid) > 0
+            if one not in known and (other := owners[inside].max(initial=0)):
+                raise InputError(
+                    f"The segments {names[other]!r} and {names[-1]!r} overlap, and a voxel can be in "
+                    "one structure only. Remove the overlap, or move one to another segmentation."
+                )
+            owners[inside] = len(names) - 1
+            drawn |= one in segmentIDs and bool(inside.any())
+        if not drawn:
+            raise InputError("The start is empty. Paint one whole slice of the structure first.")
+        self.values = values
 
     def isCurrent(self) -> bool:
         """Whether the segments hold what was last written, and nothing has edited them since."""
@@ -105,3 +136,9 @@ class Structures:
             voxels_of(self._image)[..., 0], matrix_from(self._image.GetImageToWorldMatrix)
         )
         return shown.array.dtype == local.array.dtype and shown.same_grid(local)
+
+
+def _reaches_beyond(part: Volume, grid: Volume) -> bool:
+    """By over a voxel: less is the rim that another grid leaves."""
+    index = grid.to_index(part.to_ras(np.argwhere(part.array)))
+    return bool((index < -1.5).any() or (index > np.add(grid.shape, 0.5)).any())

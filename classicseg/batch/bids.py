@@ -9,7 +9,7 @@ from typing import Any
 from ..errors import InputError
 from ..io.whole import write_text
 from ..version import __version__
-from .cases import Case, stem_of
+from .cases import Case, Cohort, naming, stem_of
 
 _DESCRIPTION = "dataset_description.json"
 _T1 = ("anat/*_T1w.nii*", "anat/*_UNIT1.nii*")
@@ -20,7 +20,7 @@ def is_bids(folder: Path) -> bool:
     return (folder / _DESCRIPTION).exists() and any(folder.glob("sub-*"))
 
 
-def bids_cases(dataset: Path, method: str, pattern: str) -> list[Case]:
+def bids_cases(dataset: Path, method: str, pattern: str) -> Cohort:
     """T1w images, or MP2RAGE's UNIT1 in a session without; for classes, microscopy too."""
     images: list[Path] = []
     for session in sorted([*dataset.glob("sub-*"), *dataset.glob("sub-*/ses-*")]):
@@ -28,11 +28,19 @@ def bids_cases(dataset: Path, method: str, pattern: str) -> list[Case]:
         if method == "classes":
             images += sorted(path for kind in _MICROSCOPY for path in session.glob(kind))
     cases: dict[str, Case] = {}
+    twins = []
     for path in images:
         if path.match(pattern) and not re.search(r"^\.|_part-(phase|real|imag)", path.name):
             name = (path.relative_to(dataset).parent / stem_of(path)).as_posix()
-            cases.setdefault(name, Case(name, path))
-    return list(cases.values())
+            if cases.setdefault(name, Case(name, path)).image != path:
+                twins.append(path.name)
+    scanned = {path.relative_to(dataset).parts[0] for path in images}
+    without = sorted({one.name for one in dataset.glob("sub-*") if one.is_dir()} - scanned)
+    return Cohort(
+        list(cases.values()),
+        naming("Subjects without a T1w image were left out", without)
+        + naming("Files that differ from another in their ending alone were left out", twins),
+    )
 
 
 def derivative_names(cases: Sequence[Case], method: str) -> list[str]:
@@ -65,16 +73,17 @@ def describe_dataset(dataset: Path, output: Path) -> None:
     write_text(output / ".bidsignore", "*_volumes.csv\n*_report.html\n*_run.json\n")
 
 
-def write_sidecars(output: Path, source: str, method: str, record: dict[str, Any]) -> None:
-    """`source` is the scan's path in its dataset."""
+def sidecars(output: Path, source: str, record: dict[str, Any]) -> dict[Path, str]:
+    """The text of each file that goes with a segmentation. `source` is the scan's path in its dataset."""
     stem = output.name.removesuffix(".nii.gz")
     sidecar: dict[str, Any] = {
         "Sources": [f"bids:raw:{source}"],
         "Parameters": record["key"]["parameters"],
     }
-    if method == "brain":
+    files = {}
+    if record["key"]["method"] == "brain":
         sidecar["Type"] = "Brain"
     else:
         rows = "".join(f"{s['label']}\t{' '.join(s['name'].split())}\n" for s in record["segments"])
-        write_text(output.with_name(f"{stem}.tsv"), f"index\tname\n{rows}")
-    write_text(output.with_name(f"{stem}.json"), json.dumps(sidecar, indent=2))
+        files[output.with_name(f"{stem}.tsv")] = f"index\tname\n{rows}"
+    return files | {output.with_name(f"{stem}.json"): json.dumps(sidecar, indent=2)}

@@ -3,7 +3,7 @@
 import os
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
@@ -12,10 +12,9 @@ from ..errors import InputError
 from ..io import dicom, itk, slices
 from ..io.case_list import listed_path, read_rows
 from ..io.read import is_image_name
+from .state import STATE, is_output
 
-STATE = ".classicseg"
-"""The folder in which a batch keeps what it has finished. It also marks a folder as an output."""
-
+_UNREAD = (".img", ".mnc", ".par", ".brik", ".czi", ".lif", ".lsm", ".nd2", ".oib", ".ims")
 _ENDING = re.compile(r"(\.ome|\.seg)?\.(nii\.gz|[a-z]{3,4})$", re.IGNORECASE)
 
 
@@ -28,30 +27,50 @@ class Case:
     mask: Path | None = None
 
 
-def listed_cases(path: Path) -> list[Case]:
+@dataclass(frozen=True)
+class Cohort:
+    """`warnings` tell of what the source holds and the cases leave out."""
+
+    cases: list[Case]
+    warnings: tuple[str, ...]
+
+
+def listed_cases(path: Path, pattern: str) -> Cohort:
     """A missing file is left for its case to fail on."""
     cases = []
-    for number, cells in read_rows(path, ("image",), ("name", "mask")).items():
+    rows = read_rows(path, ("image",), ("name", "mask"))
+    for number, cells in rows.items():
         image, mask = (
             listed_path(path, cells[column]) if cells.get(column) else None
             for column in ("image", "mask")
         )
-        cases.append(
-            Case(cells.get("name") or (stem_of(image) if image else f"row {number}"), image, mask)
-        )
-    return _distinct([replace(case, name=_as_file_name(case.name)) for case in cases])
-
-
-def folder_cases(folder: Path, pattern: str) -> list[Case]:
-    """Every image file, and every folder of DICOM files or numbered slices, at any depth."""
-    images = [path for path in _images(folder, set()) if path.match(pattern)]
-    places = (path.relative_to(folder).parent if path != folder else Path() for path in images)
-    return _distinct(
-        [
-            Case((place / stem_of(path)).as_posix(), path)
-            for place, path in zip(places, images, strict=True)
-        ]
+        name = cells.get("name") or (stem_of(image) if image else f"row {number}")
+        cases.append(Case(_as_file_name(name), image, mask))
+    given = Counter(cells["name"].casefold() for cells in rows.values() if cells.get("name"))
+    return Cohort(
+        [case for case in _distinct(cases) if case.image is None or case.image.match(pattern)],
+        naming("Names given to several rows were told apart", [n for n in given if given[n] > 1]),
     )
+
+
+def folder_cases(folder: Path, pattern: str) -> Cohort:
+    """Every image file, and every folder of DICOM files or numbered slices, at any depth."""
+    cases, unread = [], []
+    for path in _images(folder, (), set()):
+        place = path.relative_to(folder)
+        if path.match(pattern) and _is_unread(path):
+            unread.append(place.as_posix())
+        elif path.match(pattern):
+            cases.append(Case((place.parent / stem_of(path)).as_posix(), path))
+    return Cohort(
+        _distinct(cases), naming("Files in a format that is not read were left out", unread)
+    )
+
+
+def naming(warning: str, names: Sequence[str]) -> tuple[str, ...]:
+    """The warning with the first few names, or nothing if there are none."""
+    more = f" and {len(names) - 5} more" if len(names) > 5 else ""
+    return (f"{warning}: {', '.join(names[:5])}{more}.",) if names else ()
 
 
 def stem_of(path: Path) -> str:
@@ -62,32 +81,45 @@ def _as_file_name(name: str) -> str:
     return re.sub(r'[\\/:*?"<>|\x00-\x1f]|^\.', "_", name)[:150]
 
 
-def _images(folder: Path, seen: set[Path]) -> Iterator[Path]:
-    if (real := folder.resolve()) in seen or (folder / STATE).is_dir():
+def _images(folder: Path, outputs: tuple[Path, ...], seen: set[Path]) -> Iterator[Path]:
+    """`outputs` are the folders above that batches have written to."""
+    if (real := folder.resolve()) in seen:
         return
     seen.add(real)
     try:
+        outputs += (folder,) * (folder / STATE).is_dir()
         entries = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
     except OSError:
         yield folder  # To fail as a case, and say why
         return
-    files = [path for path in entries if not path.is_dir()]
+    files = [path for path in entries if not path.is_dir() and not is_output(path, outputs)]
     named = [path for path in files if is_image_name(path.name)]
     pictures = [path for path in named if path.suffix.lower() in slices.ENDINGS]
-    if any(_is_dicom(path) for path in files if path not in named):
+    scans = tuple(stem_of(path) for path in set(named) - set(pictures))
+    tiffs = {path for path in pictures if path.suffix.lower().startswith(".tif")}
+    # Other pictures that are named after a scan are its previews.
+    series = slices.numbered(p for p in pictures if p in tiffs or not p.name.startswith(scans))
+    has_dicom = any(map(_is_dicom, set(files) - set(named)))
+    if has_dicom:
         yield folder
         pictures = [path for path in pictures if not _is_stack(path)]  # Previews of the series
-    elif len(pictures) > 1 and not any(map(_is_stack, pictures[:3])):
+    elif series and not any(map(_is_stack, series[:3])):
         yield folder
     else:
-        pictures = [path for path in pictures if not path.suffix.lower().startswith(".tif")]
+        pictures = [path for path in pictures if path not in tiffs]
     left_out = set(pictures)
     for path in named:
         if path not in left_out and not path.name.lower().endswith(".seg.nrrd"):
             yield path
+    if not has_dicom:
+        yield from filter(_is_unread, files)
     for path in entries:
         if path.is_dir():
-            yield from _images(path, seen)
+            yield from _images(path, outputs, seen)
+
+
+def _is_unread(path: Path) -> bool:
+    return path.name.lower().removesuffix(".gz").endswith(_UNREAD) and not path.is_dir()
 
 
 def _is_dicom(path: Path) -> bool:
@@ -119,12 +151,14 @@ def _distinct(cases: list[Case]) -> list[Case]:
             paths = [Path(os.path.normpath(cases[index].image or "")) for index in indices]
             levels = zip(*(path.parent.parts for path in paths), strict=False)
             shared = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
+            endings = [path.name.removeprefix(stem_of(path)) for path in paths]
             for number, (index, path) in enumerate(zip(indices, paths, strict=True), 1):
                 name = cases[index].name
                 if attempt == 0:
                     name = "/".join([*map(_as_file_name, path.parent.parts[shared:]), name])
-                else:
-                    ending = path.name.removeprefix(stem_of(path)).replace(".", "_")
-                    name += ending if attempt == 1 else f"_{number}"
+                elif attempt > 1:
+                    name += f"_{number}"
+                elif len(set(endings)) > 1:
+                    name += endings[number - 1].replace(".", "_")
                 cases[index] = replace(cases[index], name=name)
     return cases

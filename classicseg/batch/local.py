@@ -51,7 +51,11 @@ def run_locally(tasks: Sequence[Task], count: int | None) -> Outcomes:
                 number, task = waiting.pop()
             except IndexError:
                 break
-            outcome = worker.run(task, partial(budget.take, worker))
+            try:
+                outcome = worker.run(task, partial(budget.take, worker))
+            except Exception as error:  # The batch would wait for this case for ever.
+                worker.release()
+                outcome = {"error": f"Unexpected error: {error!r}"}
             budget.give_back(worker)
             ended.put((number, outcome))
         worker.release()

@@ -57,6 +57,7 @@ def _page(cases: Sequence[CaseResult], run: dict[str, Any]) -> Iterator[str]:
         f"<p><small>Version {escape(run['version'])}, {escape(run['started'])}. "
         f"Parameters: {escape(settings)}.</small></p>\n"
     )
+    yield from (f"<p><strong>{escape(warning)}</strong></p>\n" for warning in run["warnings"])
     unit, factor = fitting_unit([volume for case in cases for volume in case.volumes])
     for status in STATUSES:
         yield f'<div id="{status}">\n'

@@ -1,16 +1,15 @@
 """One method over a folder, a BIDS dataset or a case list."""
 
-import hashlib
 import json
 import time
 from collections.abc import Sequence
 from contextlib import closing
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..io.read import is_image_name
+from ..io.read import checked_spacing, is_image_name
 from ..io.whole import write_text
 from ..io.write import PathLike, check_output, make_folder
 from ..methods import METHODS
@@ -19,10 +18,11 @@ from ..progress import Progress, silent
 from ..shape.storage import read_shape_model
 from ..version import __version__
 from .bids import bids_cases, derivative_names, describe_dataset, is_bids
-from .cases import STATE, Case, folder_cases, listed_cases
+from .cases import Cohort, folder_cases, listed_cases
 from .cluster import run_on_cluster
 from .local import Outcomes, run_locally
 from .report import write_report
+from .state import STATE, drop_outdated, state_of, summaries
 from .summary import CaseResult, case_result, volume_table, with_outliers
 from .work import Outcome, Task, digest
 
@@ -31,12 +31,13 @@ ENDINGS = (".seg.nrrd", ".nrrd", ".nii.gz", ".nii", ".mha", ".mgz", ".tif")
 
 @dataclass(frozen=True)
 class BatchResult:
-    """The cases in their given order, and the files that sum them up."""
+    """The cases in their given order, the files that sum them up, and what of the input was not used."""
 
     cases: tuple[CaseResult, ...]
     table: Path
     report: Path
     record: Path
+    warnings: tuple[str, ...]
 
     @property
     def failed(self) -> tuple[CaseResult, ...]:
@@ -68,7 +69,7 @@ def run_batch(
         output: A folder. It is made if needed.
         parameters: The method's settings.
         model: The file of a shape model, for "shape".
-        pattern: Of a folder or dataset, take only the images whose names match, as ``*_T1.nii.gz``.
+        pattern: Take only the images whose names match, as ``*_T1.nii.gz``.
         ending: The segmentations' format. BIDS derivatives are always ``.nii.gz``.
         workers: Local processes. None takes one for each core, as far as the memory goes.
         scheduler: The address of a Dask scheduler, to use in place of local processes.
@@ -85,32 +86,36 @@ def run_batch(
         "method": method,
         "parameters": asdict(checked_parameters(parameters, METHODS[method].kind)),
         "reading": {
-            "frame": frame,
-            "channel": channel,
-            "series": series,
-            "spacing": None if spacing is None else list(map(float, spacing)),
+            "frame": Spec(None, "", int, low=0).checked("frame", frame),
+            "channel": Spec(None, "", int, low=0).checked("channel", channel),
+            "series": None if series is None else str(series),
+            "spacing": None if spacing is None else checked_spacing(spacing),
         },
         "model": _model_digest(method, model),
     }
     source, output = Path(source).absolute(), Path(output).absolute()
     started = time.strftime("%Y-%m-%d %H:%M:%S %z")
     progress(0, "Finding the cases")
-    cases, names = _cases(source, output, method, pattern, ending)
-    table, report, record = (
-        output / f"{method}_{name}" for name in ("volumes.csv", "report.html", "run.json")
-    )
+    cohort, names = _cases(source, output, method, pattern or "*", ending)
+    cases, warnings = cohort.cases, cohort.warnings
+    table, report, record = summaries(output, method)
     make_folder(output)
     check_output(table, [source], [".csv"])
     if bids := is_bids(source):
         describe_dataset(source, output)
-    make_folder(state := output / STATE)
+    if bids and ending not in (ENDINGS[0], ".nii.gz"):
+        warnings += (f"BIDS derivatives are .nii.gz files, so the ending {ending} was not used.",)
+    if not METHODS[method].mask and any(case.mask for case in cases):
+        warnings += (f"The method {method} takes no mask, so the list's masks were not used.",)
+        cases = [replace(case, mask=None) for case in cases]
+    make_folder(output / STATE)
     tasks = [
         Task(
             str(case.image or ""),
             str(case.mask or ""),
             str(Path(model).absolute()) if model else "",
             str(output / name),
-            str(state / hashlib.sha256(name.encode(errors="replace")).hexdigest()[:20]),
+            str(state_of(output, name)),
             key,
             case.image.relative_to(source).as_posix() if bids and case.image else "",
         )
@@ -121,16 +126,22 @@ def run_batch(
     results = with_outliers(
         [case_result(case, Path(tasks[n].output), outcomes[n]) for n, case in enumerate(cases)]
     )
-    run = key | {"source": str(source), "model_file": tasks[0].model or None, "started": started}
+    run = key | {
+        "source": str(source),
+        "model_file": tasks[0].model or None,
+        "started": started,
+        "warnings": warnings,
+    }
     write_text(table, volume_table(results))
     write_report(report, results, run)
     write_text(record, json.dumps(run | {"cases": list(map(summary_of, results))}, indent=2))
+    drop_outdated(output, method)
     progress(1, "Done")
-    return BatchResult(tuple(results), table, report, record)
+    return BatchResult(tuple(results), table, report, record, warnings)
 
 
 def summary_of(case: CaseResult) -> dict[str, Any]:
-    paths = {"image": case.image, "output": case.output}
+    paths = {"image": case.image, "mask": case.mask, "output": case.output}
     plain = {name: getattr(case, name) for name in ("name", "status", "skipped", "notes")}
     return plain | {name: path and str(path) for name, path in paths.items()}
 
@@ -146,7 +157,7 @@ def _model_digest(method: str, model: PathLike | None) -> str | None:
 
 def _cases(
     source: Path, output: Path, method: str, pattern: str, ending: str
-) -> tuple[list[Case], list[str]]:
+) -> tuple[Cohort, list[str]]:
     """With the path of each one's segmentation in the output folder."""
     if not source.exists():
         raise InputError(f"{source} does not exist.")
@@ -155,20 +166,19 @@ def _cases(
     if is_image_name(source.name) and source.is_file():
         raise InputError(f"{source} is one image. Give its folder, or a case list.")
     if is_bids(source):
-        cases = bids_cases(source, method, pattern or "*")
-        names, wanted = derivative_names(cases, method), "T1w images"
+        cohort = bids_cases(source, method, pattern)
+        names, wanted = derivative_names(cohort.cases, method), "T1w images"
     else:
-        cases = folder_cases(source, pattern or "*") if source.is_dir() else listed_cases(source)
-        names, wanted = [f"{case.name}_{method}{ending}" for case in cases], "images"
-    if not cases:
+        cohort = (folder_cases if source.is_dir() else listed_cases)(source, pattern)
+        names, wanted = [f"{case.name}_{method}{ending}" for case in cohort.cases], "images"
+    if not cohort.cases:
         matching = f" that match {pattern}" if pattern != "*" else ""
-        raise InputError(
-            f"{source} holds no {wanted}{matching}. A batch's own outputs do not count."
-        )
-    given = {path.resolve() for case in cases for path in (case.image, case.mask) if path}
+        why = " ".join(cohort.warnings) or "A batch's own outputs do not count."
+        raise InputError(f"{source} holds no {wanted}{matching}. {why}")
+    given = {path.resolve() for case in cohort.cases for path in (case.image, case.mask) if path}
     if taken := [name for name in names if (output / name).resolve() in given]:
         raise InputError(f"The output {output / taken[0]} is also an input. Choose another folder.")
-    return cases, names
+    return cohort, names
 
 
 def _gathered(running: Outcomes, count: int, progress: Progress) -> dict[int, Outcome]:

@@ -38,6 +38,7 @@ class CaseResult:
 
     name: str
     image: Path | None
+    mask: Path | None
     status: str
     output: Path | None
     volumes: tuple[SegmentVolume, ...]
@@ -49,17 +50,16 @@ class CaseResult:
 
 def case_result(case: Case, output: Path, outcome: Outcome) -> CaseResult:
     picture = Path(outcome["picture"]) if "picture" in outcome else None
+    inputs = case.name, case.image, case.mask
     if "error" in outcome:
         stale = (f"{output.name} is from an earlier run.",) * output.is_file()
         notes = (outcome["error"], *stale)
-        return CaseResult(case.name, case.image, "failed", None, (), notes, False, (), picture)
+        return CaseResult(*inputs, "failed", None, (), notes, False, (), picture)
     more = tuple(row.pop("more") for row in outcome["segments"])
     volumes = tuple(SegmentVolume(**row) for row in outcome["segments"])
     notes = tuple(outcome["warnings"])
     status = "doubtful" if notes else "ok"
-    return CaseResult(
-        case.name, case.image, status, output, volumes, notes, outcome["skipped"], more, picture
-    )
+    return CaseResult(*inputs, status, output, volumes, notes, outcome["skipped"], more, picture)
 
 
 def with_outliers(cases: Sequence[CaseResult]) -> list[CaseResult]:

@@ -25,7 +25,8 @@ from ..shape.model import ShapeModel
 from ..shape.storage import read_shape_model
 from ..version import __version__
 from ..volume import Volume
-from .bids import write_sidecars
+from .bids import sidecars
+from .state import set_summaries_aside
 
 Outcome = dict[str, Any]
 """JSON with ``segments``, ``warnings`` and ``skipped``, or with ``error``; and perhaps ``picture``."""
@@ -109,10 +110,26 @@ def _files_of(path: Path) -> Iterator[Path]:
 def _finished(task: Task, key: dict[str, Any]) -> dict[str, Any] | None:
     try:
         record: dict[str, Any] = json.loads(Path(f"{task.state}.json").read_bytes())
-        whole = Path(task.output).is_file() and Path(f"{task.state}.jpg").is_file()
-        return record if whole and record["key"] == key else None
-    except (OSError, ValueError, LookupError, TypeError):
+        output = Path(task.output)
+        if record["key"] != key or not Path(f"{task.state}.jpg").is_file():
+            return None
+        if digest(output) != record["output"]:
+            read_mask(output, None)  # One that is gone or damaged is made again.
+            record["warnings"].append(
+                f"{output.name} has been edited, and is kept. The volumes and the picture are from "
+                "before; classicseg measure gives the new volumes."
+            )
+    except (OSError, ValueError, LookupError, TypeError, InputError):
         return None
+    _write_sidecars(task, record, replace=False)
+    return record
+
+
+def _write_sidecars(task: Task, record: dict[str, Any], replace: bool) -> None:
+    files = sidecars(Path(task.output), task.bids_source, record) if task.bids_source else {}
+    for path, text in files.items():
+        if replace or not path.exists():
+            write_text(path, text)
 
 
 def _computed(task: Task, key: dict[str, Any], image: Volume, inputs: list[Path]) -> dict[str, Any]:
@@ -134,12 +151,14 @@ def _computed(task: Task, key: dict[str, Any], image: Volume, inputs: list[Path]
     }
     make_folder(output.parent)
     check_output(output, inputs)
-    Path(f"{task.state}.json").unlink(missing_ok=True)  # It is about to describe the wrong files.
-    write_segmentation(result, output)
+    earlier = Path(f"{task.state}.json")
+    if output.exists() or earlier.exists():
+        set_summaries_aside(Path(task.state).parents[1], key["method"])
+    earlier.unlink(missing_ok=True)  # It is about to describe the wrong files.
     write_pixels(overlay(image, result, _TILE), f"{task.state}.jpg", ".jpg")
-    if task.bids_source:
-        write_sidecars(output, task.bids_source, key["method"], record)
-    write_text(Path(f"{task.state}.json"), json.dumps(record))
+    write_segmentation(result, output)
+    _write_sidecars(task, record, replace=True)
+    write_text(Path(f"{task.state}.json"), json.dumps(record | {"output": digest(output)}))
     return record
 
 

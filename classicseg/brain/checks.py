@@ -11,6 +11,7 @@ NOT_T1 = (
     "If it is T1, check its voxel size."
 )
 
+LARGEST_BRAIN = 2600.0  # mL, with room for a generous mask and for a template's scaling
 _POSSIBLE = (150.0, 3200.0)  # mL: from a newborn cut by the view, to a template's enlarged brain
 _USUAL = (800.0, 2300.0)
 _DEEPEST = 30  # Coarse voxels. At this depth even the largest brain is round enough.
@@ -61,6 +62,16 @@ def check_view(brain: np.ndarray, spacing: np.ndarray) -> tuple[str, ...]:
         return ()
     return (
         "The brain touches the edge of the image, so part of it may be missing from the volumes.",
+    )
+
+
+def check_mask(brain: np.ndarray, spacing: np.ndarray) -> tuple[str, ...]:
+    """Warn of a given brain mask that must hold more than a brain."""
+    if (millilitres := np.count_nonzero(brain) * spacing.prod() / 1000) <= LARGEST_BRAIN:
+        return ()
+    return (
+        f"The brain mask has {millilitres:.0f} mL, more than any brain, and all of it was counted "
+        "as tissue. Check the mask, or leave it out.",
     )
 
 

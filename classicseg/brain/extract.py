@@ -86,13 +86,17 @@ def extract_brain(
     head = prepare_head(volume)
     stripped = stripped_brain(head)
     progress(0.1, "Evening out the shading")
-    flat, cut = None, None
+    flat, cut, doubts = None, None, head.warnings
     try:
         flat = flatten(head, parameters, stripped)
     except InputError:
         # The outline of a stripped brain does not depend on its contrast.
         if stripped is None or parameters.extent == "tissue":
             raise
+        doubts += (
+            "The scan was taken for a stripped brain and kept whole, but it shows no grey and "
+            "white matter of T1. It may have another contrast, or be a label map.",
+        )
     if stripped is not None and parameters.extent == "envelope":
         brain = stripped
     else:
@@ -110,7 +114,7 @@ def extract_brain(
     return BrainResult(
         volume.with_array(labels),
         (BRAIN,),
-        head.warnings + (flat.warnings + cut.warnings if flat and cut else ()) + warnings,
+        doubts + (flat.warnings + cut.warnings if flat and cut else ()) + warnings,
         peaks=flat.stored_peaks() if flat else None,
         histogram=flat.stored_histogram() if flat else None,
         already_stripped=stripped is not None,

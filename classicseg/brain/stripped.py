@@ -4,9 +4,10 @@ import numpy as np
 
 from ..morphology import close, fill_holes, squared_distance
 from ..volume import bounding_box, uncrop
+from .checks import LARGEST_BRAIN
 from .prepare import COARSE, Head
 
-_LARGEST_BRAIN = 2600.0  # mL, with room for a generous mask and for a template's scaling
+_MOST_DARK = 0.17  # Stripped brains have up to 0.1.
 
 
 def stripped_brain(head: Head) -> np.ndarray | None:
@@ -31,12 +32,15 @@ def _is_stripped(coarse: np.ndarray) -> bool:
     A defaced or masked head has the blank background too, but keeps the dip of its skull.
     """
     shown = coarse > 0.02
-    if (coarse < 1e-3).mean() < 0.05 or shown.sum() * COARSE**3 > 1000 * _LARGEST_BRAIN:
+    if (coarse < 1e-3).mean() < 0.05 or shown.sum() * COARSE**3 > 1000 * LARGEST_BRAIN:
         return False
-    profile = _depth_profile(coarse, fill_holes(shown))
+    region = fill_holes(shown)
+    profile = _depth_profile(coarse, region)
     if len(profile) < 3:
         return False
     peak_so_far = np.maximum.accumulate(profile)
     peak_to_come = np.maximum.accumulate(profile[::-1])[::-1]
-    dips = profile < 0.85 * np.minimum(peak_so_far, peak_to_come)
+    # A child's thin skull makes a faint dip. That counts where too much is dark for a brain's CSF.
+    share = 0.98 if np.mean(coarse[region] < 0.2) > _MOST_DARK else 0.85
+    dips = profile < share * np.minimum(peak_so_far, peak_to_come)
     return bool(not dips.any() and profile[1] > 0.4 * profile.max())

@@ -61,7 +61,9 @@ def _batch(options: argparse.Namespace) -> None:
         for note in case.notes:
             print(f"classicseg: {case.status}: {case.name}: {note}", file=sys.stderr)
     files = {name: str(getattr(result, name)) for name in ("table", "report", "record")}
-    if not report_json(options, (), cases=list(map(summary_of, result.cases)), **files):
+    if not report_json(
+        options, result.warnings, cases=list(map(summary_of, result.cases)), **files
+    ):
         counts = Counter(case.status for case in result.cases)
         tally = ", ".join(f"{counts[status]} {status}" for status in STATUSES if counts[status])
         skipped = sum(case.skipped for case in result.cases)

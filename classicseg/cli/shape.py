@@ -1,6 +1,8 @@
 """The commands of ShapeModelSeg: shape train and shape fit."""
 
 import argparse
+import json
+import re
 from dataclasses import asdict
 from pathlib import Path
 
@@ -69,14 +71,19 @@ def add_commands(commands: Commands) -> None:
 
 
 def _phantoms(options: argparse.Namespace) -> None:
-    make_folder(options.output)
     names = ["case1", "case2", "case3", "case4", "new"]
+    table = options.output / "cases.csv"
+    text = "image,labels\n" + "".join(f"{name}.nrrd,{name}.seg.nrrd\n" for name in names[:-1])
+    files = [options.output / f"{name}{end}" for name in names for end in (".nrrd", ".seg.nrrd")]
+    ours = table.is_file() and table.read_bytes() == text.encode()
+    if not ours and (taken := [path for path in (table, *files) if path.exists()]):
+        raise InputError(f"{taken[0]} is there already, and is kept. Choose another folder.")
+    make_folder(options.output)
+    write_text(table, text)
     for seed, name in enumerate(names):
         image, labels = shape_phantom(seed)
         write_volume(image, options.output / f"{name}.nrrd")
         write_segmentation(labels, options.output / f"{name}.seg.nrrd")
-    rows = "".join(f"{name}.nrrd,{name}.seg.nrrd\n" for name in names[:-1])
-    write_text(options.output / "cases.csv", f"image,labels\n{rows}")
     if not report_json(options, (), output=str(options.output)):
         print(f"{options.output} now holds cases.csv with four cases, and new.nrrd to fit.")
 
@@ -110,18 +117,23 @@ def _train(options: argparse.Namespace) -> None:
         print_table(("Case", "Reconstruction error (mm)", "Leave-one-out Dice"), rows)
 
 
+def _transform(path: Path) -> np.ndarray:
+    try:
+        text = path.read_text("utf-8-sig")
+        if text.lstrip().startswith("{"):
+            return np.array(json.loads(text)["transform"], float).reshape(4, 4)
+        return np.array(re.sub(r"#.*|[][,]", " ", text).split(), float).reshape(4, 4)
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(
+            f"{path} must be a text file of four rows of four numbers, or what a fit's --json printed."
+        ) from error
+
+
 def _fit(options: argparse.Namespace) -> None:
     settings = settings_from(options, FitParameters)
     image, _ = read_inputs(options)
     model = read_shape_model(options.model)
-    start = options.start
-    if options.transform:
-        try:
-            start = np.loadtxt(options.transform).reshape(4, 4)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"{options.transform} must be a text file of four rows of four numbers."
-            ) from error
+    start = _transform(options.transform) if options.transform else options.start
     with progress_bar(options) as progress:
         result = fit_shape_model(image, model, settings, start=start, progress=progress)
     finish(options, image, result)

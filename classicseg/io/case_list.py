@@ -2,11 +2,15 @@
 
 import codecs
 import csv
+import difflib
 import io
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..errors import InputError
+
+_COMMENT = re.compile(r"#(?!\d)")  # But "#1" is a name.
 
 
 def read_case_list(path: Path, columns: Sequence[str]) -> list[tuple[Path, ...]]:
@@ -50,6 +54,7 @@ def read_rows(
         for number, row in enumerate(rows, 1):
             names = [cell.casefold() for cell in row]
             if set(columns) <= set(names):
+                _check_spelling(path, names, (*columns, *optional))
                 places = {
                     name: names.index(name) for name in (*columns, *optional) if name in names
                 }
@@ -57,6 +62,16 @@ def read_rows(
     raise InputError(
         f"The case list {path} needs a header row with the columns {', '.join(columns)}. Save it as CSV."
     )
+
+
+def _check_spelling(path: Path, names: list[str], known: Sequence[str]) -> None:
+    """Other columns are welcome, but a misspelt one of ours would be ignored without a word."""
+    for column in known:
+        if column not in names and (near := difflib.get_close_matches(column, names, 1, 0.85)):
+            raise InputError(
+                f"The case list {path} has a column {near[0]!r}. Name it {column!r} to have it used, "
+                "or something quite else."
+            )
 
 
 def _decoded(raw: bytes) -> str:
@@ -77,7 +92,7 @@ def _cases(
     cases = {}
     for number, row in enumerate(rows[header:], header + 1):
         cells = {column: row[place] if place < len(row) else "" for column, place in places.items()}
-        if any(cell.strip("\x1a") for cell in cells.values()) and not row[0].startswith("#"):
+        if any(cell.strip("\x1a") for cell in cells.values()) and not _COMMENT.match(row[0]):
             cases[number] = cells
     if not cases:
         raise InputError(f"The case list {path} has no cases under its header.")

@@ -75,6 +75,12 @@ def read_mask(path: Path, spacing: Sequence[float] | None) -> Volume:
     return _single(stored, path, spacing)
 
 
+def checked_spacing(spacing: Sequence[float]) -> list[float]:
+    if len(spacing) != 3 or not all(0 < size < np.inf for size in spacing):
+        raise InputError(f"The spacing must be three sizes above 0, not {tuple(spacing)}.")
+    return list(map(float, spacing))
+
+
 def is_image_name(name: str) -> bool:
     return name.lower().endswith(tuple(_READERS))
 
@@ -140,9 +146,9 @@ def _volume(
     matrix = stored.ijk_to_ras.copy()
     warnings = []
     if spacing is not None:
-        if len(spacing) != 3 or not all(0 < size < np.inf for size in spacing):
-            raise InputError(f"The spacing must be three sizes above 0, not {tuple(spacing)}.")
-        matrix[:3, :3] *= np.array(spacing) / np.linalg.norm(matrix[:3, :3], axis=0)
+        matrix[:3, :3] *= np.array(checked_spacing(spacing)) / np.linalg.norm(
+            matrix[:3, :3], axis=0
+        )
     elif stored.unmeasured:
         warnings.append(
             f"{path.name} gives no voxel size along {', '.join(stored.unmeasured)}, so 1 mm is "

@@ -1,6 +1,7 @@
 """A folder of numbered pictures as one volume."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -19,6 +20,12 @@ def read_picture(path: Path) -> Stored:
     if path.suffix.lower() in (".tif", ".tiff"):
         return tiff.read(path)
     return replace(itk.read(path), ijk_to_ras=itk.FLIP_LPS_RAS, unmeasured="xyz")
+
+
+def numbered(files: Iterable[Path]) -> list[Path]:
+    """The pictures with a number in their names, if there are several."""
+    found = [one for one in files if one.suffix.lower() in ENDINGS and re.search(r"\d", one.stem)]
+    return found if len(found) > 1 else []
 
 
 def read(files: list[Path], folder: Path) -> Stored:

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..segments import MOST_SEGMENTS, Segmentation
 from ..volume import Volume
-from . import itk, mgh, nifti, seg_nrrd, tiff
+from . import itk, mgh, nifti, seg_nrrd, slices, tiff
 from .whole import whole_file
 
 PathLike = str | os.PathLike[str]
@@ -36,9 +36,15 @@ def check_output(
         raise InputError(f"The output folder {path.parent} does not exist. Create it first.")
     if not os.access(path.parent, os.W_OK):
         raise InputError(f"The output folder {path.parent} is not writable.")
-    if path.exists() and any(Path(given).exists() and path.samefile(given) for given in inputs):
+    if path.exists() and any(_is_part_of(path, Path(given)) for given in inputs):
         raise InputError(f"The output {path} is also an input. Choose another name.")
     return ending
+
+
+def _is_part_of(path: Path, given: Path) -> bool:
+    if given.is_dir() and path.parent.samefile(given):
+        return path.name in [one.name for one in slices.numbered(given.iterdir())]
+    return given.exists() and path.samefile(given)
 
 
 def make_folder(path: Path) -> None:

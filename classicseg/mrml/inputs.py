@@ -21,12 +21,15 @@ from .segmentations import segment_labelmap, segmentation_from_node
 
 
 def image_and_mask(
-    volume_node: Node, mask_node: Node, segment_id: str | None
+    volume_node: Node, mask_node: Node, segment_id: str | None, replaced: Sequence[str] = ()
 ) -> tuple[Volume, Volume | None]:
-    """A method's inputs. The mask also leaves out what a non-linear transform adds round the image."""
+    """A method's inputs. The mask also leaves out what a non-linear transform adds round the image.
+
+    The segments that the result will replace are no part of a mask that has others.
+    """
     local = _local_volume(volume_node)
     image = to_world(local, volume_node, interpolate=True)
-    mask = _mask(mask_node, segment_id, image)
+    mask = _mask(mask_node, segment_id, replaced, image)
     if is_linear(volume_node):
         return image, mask
     covered = to_world(local.with_array(np.ones(local.shape, np.uint8)), volume_node).array
@@ -48,7 +51,9 @@ def _local_volume(node: Node) -> Volume:
     return Volume(channels[0].copy(), matrix_from(node.GetIJKToRASMatrix))
 
 
-def _mask(node: Node, segment_id: str | None, grid: Volume) -> Volume | None:
+def _mask(
+    node: Node, segment_id: str | None, replaced: Sequence[str], grid: Volume
+) -> Volume | None:
     """A mask from a segment, all the segments of a node, a label map or an ROI. None gives None."""
     if node is None:
         if segment_id:
@@ -58,7 +63,9 @@ def _mask(node: Node, segment_id: str | None, grid: Volume) -> Volume | None:
         return _roi(node, grid)
     if isinstance(node, slicer.vtkMRMLSegmentationNode):
         inside = np.zeros(grid.shape, bool)
-        parts = [segment_labelmap(node, one) for one in segment_ids_in(node, segment_id)]
+        ids = segment_ids_in(node, segment_id)
+        kept = [one for one in ids if one not in replaced] or ids
+        parts = [segment_labelmap(node, one) for one in kept]
         for part in parts:
             if part is not None:
                 inside |= labels_on_grid(part, grid) > 0

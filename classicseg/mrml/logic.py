@@ -15,13 +15,14 @@ from ..progress import Progress, silent
 from ..segments import Segmentation
 from ..version import __version__
 from ..volume import Volume
-from .inputs import labels_from_node, points_from
+from .inputs import image_and_mask, labels_from_node, points_from
 from .nodes import Node, attached, check_node
 from .segmentations import (
     adopt_source_volume,
     check_output_node,
     new_segmentation_node,
     owned_segments,
+    segments_under,
     store_segments,
 )
 from .staging import Stages, computed, staged
@@ -58,10 +59,12 @@ class SceneLogic:
         `points` is a markups node, or RAS positions.
         """
         check_output_node(outputNode, self.scene)
-        # Results of two methods in one node overlap, so the latest is the one to pick from.
-        isResult = isinstance(labelsNode, slicer.vtkMRMLSegmentationNode)
-        segmentIDs = owned_segments(labelsNode, self._latest(labelsNode)) if isResult else []
-        labels, places = labels_from_node(labelsNode, segmentIDs), points_from(points)
+        places, segmentIDs = points_from(points), []
+        if isinstance(labelsNode, slicer.vtkMRMLSegmentationNode):
+            # Segments may overlap. Those of the latest result come first, then the visible ones.
+            latest = owned_segments(labelsNode, self._latest(labelsNode))
+            segmentIDs = segments_under(labelsNode, places, latest) or latest
+        labels = labels_from_node(labelsNode, segmentIDs)
         progress(0, "Picking")
         result = yield from computed(lambda: pick_structures(labels, places))
         return self._store(result, "structures", labelsNode, outputNode, None, None)
@@ -82,6 +85,13 @@ class SceneLogic:
             )
         return record
 
+    def _imageAndMask(
+        self, method: str, volume: Node, output: Node, mask: Node, segmentID: str | None
+    ) -> tuple[Volume, Volume | None]:
+        shared = mask is output and isinstance(mask, slicer.vtkMRMLSegmentationNode)
+        replaced = owned_segments(mask, f"{self.moduleName}.{method}") if shared else []
+        return image_and_mask(volume, mask, segmentID, replaced)
+
     def _store(
         self,
         result: Segmentation,
@@ -98,6 +108,7 @@ class SceneLogic:
         store_segments(output, result, f"{self.moduleName}.{method}")
         adopt_source_volume(output, source)
         self._mark(output, method, parameters, result.estimates(), result.warnings)
+        log_warnings(output, result.warnings)
         fill_table(
             self._attach(output, "Statistics", "vtkMRMLTableNode"),
             statistics_columns(result, image),
@@ -122,12 +133,8 @@ class SceneLogic:
             "estimates": estimates,
             "warnings": warnings,
         }
-        self._makeLatest(output, method)
+        output.SetAttribute(_LATEST, owner)
         output.SetAttribute(f"{_RECORD}.{owner}", json.dumps(record))
-        log_warnings(output, warnings)
-
-    def _makeLatest(self, output: Node, method: str) -> None:
-        output.SetAttribute(_LATEST, f"{self.moduleName}.{method}")
 
     def _attach(self, output: Node, kind: str, class_name: str) -> Node:
         role = f"{self._latest(output)}.{kind}"
@@ -142,11 +149,16 @@ class SceneLogic:
         return output.GetAttribute(_LATEST) or ""
 
 
-def earlier_results(node: Node) -> list[str]:
-    """The IDs of the segments that other methods left in a node before its latest result."""
-    prefix, latest = f"{_RECORD}.", node.GetAttribute(_LATEST)
+def result_segments(node: Node) -> list[str]:
+    """The IDs of the segments that methods left in a node. A session's are not among them."""
+    prefix = f"{_RECORD}."
     owners = [name[len(prefix) :] for name in node.GetAttributeNames() if name.startswith(prefix)]
-    return [one for owner in owners if owner != latest for one in owned_segments(node, owner)]
+    return [one for owner in owners for one in owned_segments(node, owner)]
+
+
+def earlier_results(node: Node) -> list[str]:
+    latest = owned_segments(node, node.GetAttribute(_LATEST) or "")
+    return [one for one in result_segments(node) if one not in latest]
 
 
 def log_warnings(node: Node, warnings: tuple[str, ...]) -> None:

@@ -123,6 +123,26 @@ def segment_labelmap(node: Node, segment_id: str) -> Volume | None:
     return to_world(Volume(inside.view(np.uint8), matrix), node) if inside.any() else None
 
 
+def segments_under(node: Node, points: np.ndarray, first: Sequence[str]) -> list[str]:
+    """For each RAS point a segment that holds it: one of `first`, or else the last visible one.
+
+    Empty if some point has none.
+    """
+    points, display, found = np.atleast_2d(points), node.GetDisplayNode(), []
+    ids = node.GetSegmentation().GetSegmentIDs()
+    visible = [one for one in ids if display is None or display.GetSegmentVisibility(one)]
+    for one in dict.fromkeys([*first, *reversed(visible)]) if points.shape[1:] == (3,) else ():
+        if (part := segment_labelmap(node, one)) is None:
+            continue
+        index = np.floor(part.to_index(points) + 0.5)
+        held = ((index >= 0) & (index < part.shape)).all(axis=1)
+        held[held] = part.array[tuple(index[held].astype(int).T)]
+        found += [one] * bool(held.any())
+        if not len(points := points[~held]):
+            return found
+    return []
+
+
 def segmentation_from_node(node: Node, segment_ids: list[str]) -> Segmentation:
     """The given segments, or else all, as one label map in world space. They must not overlap."""
     segmentation = node.GetSegmentation()

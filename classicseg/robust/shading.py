@@ -20,7 +20,9 @@ _DEGREE = 4
 _TERMS = np.array(
     [t for t in product(range(_DEGREE + 1), repeat=3) if sum(t) <= _DEGREE and any(t[1:])]
 )
-_LAGS = (2, 4, 8, 16)  # Windows apart. The fit at each lag tells which pairs of the next are alike.
+# Windows apart. The fit at each lag tells which pairs of the next are alike; with wider steps it can
+# lose the tie between two separate bodies of one class.
+_LAGS = (2, 4, 7, 11, 16)
 _MOST_PAIRS = 8000  # At one lag, along one axis
 # Where no signal may lie: up to two ranges below the darkest level.
 _ZEROS = -np.geomspace(1, 41, 40) / 20 + 0.05

@@ -140,10 +140,10 @@ def _structures(
         else (by_name[v] if isinstance(v, str) else int(v) for v in values)
     )
     chosen = list(dict.fromkeys(wanted))
-    if not 0 < len(chosen) <= _MOST_STRUCTURES or min(chosen) < 1:
-        raise InputError(
-            f"Choose from 1 to {_MOST_STRUCTURES} labels, each above 0, not {len(chosen)}."
-        )
+    if not 0 < len(chosen) <= _MOST_STRUCTURES:
+        raise InputError(f"Choose from 1 to {_MOST_STRUCTURES} labels, not {len(chosen)}.")
+    if min(chosen) < 1:
+        raise InputError(f"A structure's label must be above 0, not {min(chosen)}.")
     return segments_for(chosen, "Label", known)
 
 

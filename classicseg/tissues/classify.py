@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..brain.checks import check_mask
 from ..brain.extract import cut_brain, stored_labels
 from ..brain.flatten import flatten
 from ..brain.parameters import HeadParameters
@@ -94,6 +95,7 @@ def segment_tissues(
         solid = dilate(cut.tissue, max(1.5 / head.spacing.min(), 1))
     else:
         brain = solid = known[flat.box]
+        warnings += () if given is None else check_mask(known, head.spacing)
 
     progress(0.7, "Measuring the tissues")
     # Levels come from all the brain in view, however small a part is to be labelled.
