@@ -2,6 +2,7 @@ import json
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -81,16 +82,20 @@ def test_cmake_installs_every_file_and_the_installed_tree_loads(clone, tmp_path)
     start_slicer(clone, [folder], folder)
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_a_pip_install_runs_the_demo_outside_the_checkout(clone, tmp_path, source):
+def test_a_wheel_and_an_install_from_git_are_alike_and_run_the_demo_elsewhere(clone, tmp_path):
     pip = sys.executable, "-m", "pip", "-q", "--disable-pip-version-check"
     offline = "--no-index", "--no-deps", "--no-build-isolation"
-    package = f"git+{clone.as_uri()}"
-    if source == "wheel":
-        run(*pip, "wheel", *offline, "-w", tmp_path, clone)
-        (package,) = tmp_path.glob("classicseg-*.whl")
+    run(*pip, "wheel", *offline, "-w", tmp_path, clone)
     site = tmp_path / "site"
-    run(*pip, "install", *offline, "--no-compile", "--target", site, package)
+    run(*pip, "install", *offline, "--no-compile", "--target", site, f"git+{clone.as_uri()}")
+    with zipfile.ZipFile(*tmp_path.glob("classicseg-*.whl")) as wheel:
+        packed = {name: wheel.read(name) for name in wheel.namelist() if ".dist-info" not in name}
+    installed = (p for p in site.rglob("*") if p.is_file() and p.parent.name != "bin")
+    assert packed == {
+        p.relative_to(site).as_posix(): p.read_bytes()
+        for p in installed
+        if ".dist-info" not in str(p)
+    }
     command = (
         f"import runpy, sys; sys.path.insert(0, {str(site)!r}); import classicseg; "
         f"assert classicseg.__file__.startswith({str(site)!r}); "

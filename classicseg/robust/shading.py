@@ -26,6 +26,7 @@ _LAGS = (2, 4, 7, 11, 16)
 _MOST_PAIRS = 8000  # At one lag, along one axis
 # Where no signal may lie: up to two ranges below the darkest level.
 _ZEROS = -np.geomspace(1, 41, 40) / 20 + 0.05
+_CACHED = 512  # Pairs whose rows fit the cache
 _LEAST_COVER = 0.08  # Of all pairs, the share that must lie within a bright class
 _LEAST_GAIN = 0.12  # Of the misfit between like places, the share that shading must explain
 _FEWEST_OBJECTS = 40
@@ -68,13 +69,15 @@ def shading_of(modes: Sequence[LocalModes], places: Sequence[int], slices: int) 
         return bases[0][index[0]] * bases[1][index[1]] * bases[2][index[2]]
 
     zero, weights = 0.0, np.zeros(len(_TERMS))
-    pairs = np.empty((2, 3, 0), int)
+    pairs, change = np.empty((2, 3, 0), int), np.empty((0, len(_TERMS)))
     for lag in _LAGS:
-        pairs = np.concatenate([pairs, *(_pairs(levels, axis, lag) for axis in (1, 2))], axis=2)
+        new = np.concatenate([_pairs(levels, axis, lag) for axis in (1, 2)], axis=2)
+        pairs = np.concatenate([pairs, new], axis=2)
+        change = np.concatenate([change, basis(new[1]) - basis(new[0])])
         if pairs.shape[2] < 10 * len(_TERMS):
             return None
         (here, there), noise = ([part[tuple(end)] for end in pairs] for part in (levels, spreads))
-        step, middle, change = there - here, (here + there) / 2, basis(pairs[1]) - basis(pairs[0])
+        step, middle = there - here, (here + there) / 2
         doubt = 0.3 * np.hypot(*noise) + 0.004
         for _ in range(3):
             misfit = (step - (middle - zero) * (change @ weights)) / doubt
@@ -145,14 +148,18 @@ def _fitted(
     change: np.ndarray, step: np.ndarray, middle: np.ndarray, trust: np.ndarray
 ) -> tuple[float, np.ndarray]:
     """Least squares for ``step = (middle - zero) * (change @ weights)``, at the best of `_ZEROS`."""
-    normals = [(change * (trust * middle**n)[:, None]).T @ change for n in range(3)]
-    moments = [change.T @ (trust * step * middle**n) for n in range(2)]
-    tried = []
-    for zero in _ZEROS:
-        normal = normals[2] - 2 * zero * normals[1] + zero**2 * normals[0]
-        moment = moments[1] - zero * moments[0]
-        # Where no class shows the shading, it is taken to be none.
-        ridge = (1e-3 * normal.trace() / len(normal) + 1e-9) * np.eye(len(normal))
-        weights = np.linalg.solve(normal + ridge, moment)
-        tried.append((-weights @ moment, float(zero), weights))
-    return min(tried, key=lambda one: one[0])[1:]
+    terms, root = change.shape[1], np.sqrt(trust)
+    sums = np.zeros((2 * terms + 1,) * 2)
+    for start in range(0, len(step), _CACHED):
+        part = slice(start, start + _CACHED)
+        rows = change[part] * root[part, None]
+        rows = np.column_stack([rows * middle[part, None], rows, step[part] * root[part]])
+        sums += rows.T @ rows
+    high, low, zeros = slice(terms), slice(terms, -1), _ZEROS[:, None, None]
+    normals = sums[high, high] - 2 * zeros * sums[high, low] + zeros**2 * sums[low, low]
+    moments = sums[high, -1:] - zeros * sums[low, -1:]
+    # Where no class shows the shading, it is taken to be none.
+    ridges = 1e-3 * normals.trace(axis1=1, axis2=2)[:, None, None] / terms + 1e-9
+    weights = np.linalg.solve(normals + ridges * np.eye(terms), moments)
+    best = int((weights * moments).sum(axis=(1, 2)).argmax())
+    return float(_ZEROS[best]), weights[best, :, 0]
