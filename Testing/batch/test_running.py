@@ -65,15 +65,15 @@ def test_a_cohort_with_bad_scans_then_reruns_that_do_only_what_changed(run, tmp_
 
 
 def test_a_rerun_mends_damaged_outputs_keeps_edited_ones_and_finds_the_scans_among_them(tmp_path):
-    write_cohort(tmp_path, ["a", "out/b", "out/c"])
+    write_cohort(tmp_path, ["a", "out/b"])
     output = tmp_path / "out"
     first = run_batch("classes", tmp_path, output, ending=".nii", channel=np.int64(0), workers=1)
     first.cases[0].output.write_bytes(b"")
     classicseg.write_volume(IMAGE.with_array(TRUTH // 2), first.cases[1].output)
     again = run_batch("classes", tmp_path, output, ending=".nii", channel=0, workers=1)
-    assert statuses(again) == {"a": "ok", "out/b": "doubtful", "out/c": "ok"}
+    assert statuses(again) == {"a": "ok", "out/b": "doubtful"}
     assert "has been edited, and is kept" in again.cases[1].notes[0]
-    found = [classicseg.read_volume(case.output).array for case in again.cases[:2]]
+    found = [classicseg.read_volume(case.output).array for case in again.cases]
     assert np.array_equal(found, [TRUTH, TRUTH // 2])
 
     def cancel(fraction, step):

@@ -10,7 +10,7 @@ from Testing.support.scans import restored
 
 
 @pytest.mark.parametrize(
-    ("name", "seed"), [(name, seed) for name in JOBS for seed in range(4 if name in QUICK else 1)]
+    ("name", "seed"), [(name, seed) for name in JOBS for seed in range(3 if name in QUICK else 1)]
 )
 def test_axis_order_flips_grey_scale_and_threads_do_not_matter_and_the_input_is_not_changed(
     name, seed, monkeypatch

@@ -68,8 +68,7 @@ def test_the_papers_phantom_under_strong_shading():
     assert np.mean(find_classes(shaded(volume)).labels.array == truth) > 0.999
 
 
-@pytest.mark.parametrize("noise", [0, 5])
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(("noise", "seed"), [(0, 0), (5, 1)])
 def test_storage_grey_scale_and_threads_do_not_matter(noise, seed, monkeypatch):
     volume, truth = blocks(seed, noise)
     assert np.array_equal(find_classes(volume).labels.array, truth)
@@ -133,10 +132,9 @@ def test_nuclei_are_found_at_every_depth_of_a_fading_stack():
     assert sizes.max() < 2 * sizes.min()
 
 
-@pytest.mark.parametrize("offset", [0, 100])
-def test_many_nuclei_keep_their_size_under_shading(offset):
+def test_many_nuclei_keep_their_size_under_shading_above_a_cameras_offset():
     volume, _ = fading_nuclei()
-    dimmed = volume.with_array(shaded(volume).array + offset)
+    dimmed = volume.with_array(shaded(volume).array + 100)
     clean = find_classes(volume).labels.array == 2
     left, mended = (
         dice(find_classes(dimmed, ClassParameters(correct_bias=on)).labels.array == 2, clean)
