@@ -4,6 +4,11 @@ import pytest
 
 # For the test workers, which start after this: their idle BLAS threads would spin on each other's core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Likewise, each worker has one core. The tests of threads set their own number.
+os.environ.setdefault("CLASSICSEG_THREADS", "1")
+# glibc would hand every large array back to the system, and fault its pages in again.
+for threshold in ("MALLOC_MMAP_THRESHOLD_", "MALLOC_TRIM_THRESHOLD_"):
+    os.environ.setdefault(threshold, str(1 << 27))
 # For the many processes that tests start, which would each compile the package again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 

@@ -34,9 +34,13 @@ def thread_count(shared_by: int = 1) -> int:
 
 def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
     """Like ``map``, on a thread pool. Leaving the loop early drops the work not yet begun."""
-    pool = ThreadPoolExecutor(thread_count())
+    waiting = list(items)
+    if (threads := min(thread_count(), len(waiting))) <= 1:
+        yield from map(function, waiting)
+        return
+    pool = ThreadPoolExecutor(threads)
     try:
-        yield from pool.map(function, items)
+        yield from pool.map(function, waiting)
     finally:
         pool.shutdown(cancel_futures=True)
 

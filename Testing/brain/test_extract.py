@@ -50,7 +50,7 @@ def test_an_erosion_that_leaves_the_scalp_on_is_retried():
 
 
 def test_storage_grey_scale_spikes_nan_and_threads_do_not_matter(monkeypatch):
-    monkeypatch.setenv("CLASSICSEG_THREADS", "1")
+    monkeypatch.setenv("CLASSICSEG_THREADS", "3")
     array = small_head().array * 200 - 1000
     array.ravel()[np.random.default_rng(0).integers(0, array.size, 40)] = 1e7
     array[-1, :10, :10] = np.nan

@@ -20,7 +20,7 @@ def test_axis_order_flips_grey_scale_and_threads_do_not_matter_and_the_input_is_
     for _ in range(3):
         image = restored(image, tuple(rng.permutation(3)), rng.integers(3))
     exact = 2.0 ** rng.integers(-20, 20)  # A power of two rounds nothing.
-    monkeypatch.setenv("CLASSICSEG_THREADS", str(rng.choice([1, 3, 5])))
+    monkeypatch.setenv("CLASSICSEG_THREADS", str(rng.choice([2, 3, 5])))
     image = image.with_array(image.array * np.float32(exact))
     image.array.flags.writeable = False
     found = labels_on_grid(JOBS[name].call(image), clean)

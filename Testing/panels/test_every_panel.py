@@ -30,7 +30,8 @@ def ready_panel(app, name, volume):
 
 @pytest.mark.parametrize("name", MODULES)
 @pytest.mark.parametrize("event", ["cancel", "delete", "delete output", "move", "close", "quit"])
-def test_work_that_is_interrupted_leaves_nothing_behind(app, name, event):
+def test_work_that_is_interrupted_leaves_nothing_behind(app, name, event, monkeypatch):
+    monkeypatch.setenv("CLASSICSEG_THREADS", "2")
     panel, volume = ready_panel(app, name, scans.head())
     output = app.add("vtkMRMLSegmentationNode", "Mine")
     user.choose(panel.ui.outputSelector, "Mine")

@@ -72,7 +72,7 @@ def test_the_papers_phantom_under_strong_shading():
 def test_storage_grey_scale_and_threads_do_not_matter(noise, seed, monkeypatch):
     volume, truth = blocks(seed, noise)
     assert np.array_equal(find_classes(volume).labels.array, truth)
-    monkeypatch.setenv("CLASSICSEG_THREADS", "1")
+    monkeypatch.setenv("CLASSICSEG_THREADS", "3")
     for array in (
         volume.array / 255,
         (volume.array * 300 + 3000).astype(">u2"),

@@ -44,7 +44,7 @@ def test_the_papers_search_improves_on_the_placed_mean_and_the_last_steps_on_tha
 def test_storage_grey_scale_voxel_size_and_stripping_hardly_matter(monkeypatch):
     model = trained(3).model
     expected = fit_shape_model(NEW, model)
-    monkeypatch.setenv("CLASSICSEG_THREADS", "1")
+    monkeypatch.setenv("CLASSICSEG_THREADS", "3")
     assert (
         mean_dice(
             fit_shape_model(scans.restored(NEW.with_array(NEW.array * 50 - 900)), model), expected

@@ -70,7 +70,7 @@ def test_storage_scale_and_threads_do_not_matter_and_nan_stays_put(monkeypatch):
     expected = denoise(volume)
     assert np.argwhere(np.isnan(expected.image.array)).tolist() == [[8, 12, 12]]
     assert expected.image.array[7:10, 11:14, 13] == pytest.approx(80, abs=3)
-    monkeypatch.setenv("CLASSICSEG_THREADS", "1")
+    monkeypatch.setenv("CLASSICSEG_THREADS", "3")
     found = labels_on_grid(
         denoise(restored(volume.with_array(volume.array * 100 - 3000))).image, volume
     )

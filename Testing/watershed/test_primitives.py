@@ -108,7 +108,7 @@ def test_the_filter_leaves_under_a_third_of_the_basins():
 def test_storage_scale_and_threads_do_not_matter(monkeypatch):
     volume, _ = blocks()
     expected = find_primitives(volume).labels(0.5).array
-    monkeypatch.setenv("CLASSICSEG_THREADS", "1")
+    monkeypatch.setenv("CLASSICSEG_THREADS", "3")
     found = find_primitives(restored(volume.with_array(volume.array * 4))).labels(0.5)
     assert np.array_equal(labels_on_grid(found, volume), expected)
 
