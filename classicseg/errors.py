@@ -13,7 +13,7 @@ class Cancelled(ClassicSegError):
     """Raised by a progress callback to stop the work. Nothing has been written."""
 
 
-def message_for(error: ClassicSegError | MemoryError) -> str:
+def message_for(error: Exception) -> str:
     if isinstance(error, MemoryError):
         return "There is not enough memory for this image. Crop it or resample it."
-    return str(error)
+    return str(error) if isinstance(error, ClassicSegError) else f"Unexpected error: {error!r}"

@@ -39,9 +39,8 @@ def count_labels(array: np.ndarray) -> dict[int, int]:
     counts: dict[int, int] = {}
     for slab in slabs(array.shape):
         flat = array[slab].ravel()
-        starts = np.append(
-            0, np.flatnonzero(flat[1:] != flat[:-1]) + 1
-        )  # Labels come in long runs.
+        # Labels come in long runs.
+        starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
         values, which = np.unique(flat[starts], return_inverse=True)
         found = np.bincount(which, np.diff(starts, append=flat.size))
         for value, count in zip(values.tolist(), found.tolist(), strict=True):
@@ -75,15 +74,15 @@ def merge_layers(
 def mask_on_grid(mask: Volume, grid: Volume) -> np.ndarray:
     """Where a mask is above 0, at the voxels of `grid`. A stripped scan will do; probabilities will not."""
     inside = mask.array > 0
-    if mask.array.dtype.kind == "f" and inside.any():
+    if not inside.any():
+        raise InputError("The mask is empty. Draw the region first, or leave the mask out.")
+    if mask.array.dtype.kind == "f":
         values = mask.array[inside]
         if values.max() < 2 and np.ptp(values) > 1e-3:
             raise InputError(
                 "The mask is not a label map: it has fractions, as from a probability map or "
                 "linear resampling. Threshold it, for instance at 0.5."
             )
-    if not inside.any():
-        raise InputError("The mask is empty. Draw the region first, or leave the mask out.")
     inside = labels_on_grid(mask.with_array(inside.view(np.uint8)), grid).view(bool)
     if not inside.any():
         raise InputError("The mask does not overlap the image. Check that it belongs to this scan.")

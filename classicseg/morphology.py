@@ -85,8 +85,7 @@ def largest_component(
 ) -> np.ndarray:
     """The component with the most voxels, or with the most voxels of the mask `counting`."""
     parts = Components.of(mask, connectivity)
-    sizes = parts.sizes() if counting is None else parts.overlaps(counting)
-    return parts.painted((np.arange(len(sizes)) == sizes.argmax()) & (sizes > 0))
+    return parts.largest(parts.sizes() if counting is None else parts.overlaps(counting))
 
 
 def fill_holes(mask: np.ndarray) -> np.ndarray:

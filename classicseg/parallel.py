@@ -51,14 +51,19 @@ def slabs(shape: tuple[int, ...], least: int = 1) -> list[slice]:
     return [slice(start, min(start + step, shape[0])) for start in range(0, shape[0], step)]
 
 
+def with_halo(slab: slice, halo: int = 1) -> tuple[slice, slice]:
+    """A slab with `halo` more slices on each side, and the slab's own place in those."""
+    first = max(slab.start - halo, 0)
+    return slice(first, slab.stop + halo), slice(slab.start - first, slab.stop - first)
+
+
 def by_slabs(function: Callable[..., np.ndarray], *arrays: np.ndarray, halo: int = 0) -> np.ndarray:
     """``function(*arrays)``, slab by slab, for a function that looks `halo` slices away at most."""
     shape = arrays[0].shape
 
     def run(slab: slice) -> np.ndarray:
-        first = max(slab.start - halo, 0)
-        outcome = function(*(array[first : slab.stop + halo] for array in arrays))
-        return outcome[slab.start - first : slab.stop - first]
+        wide, own = with_halo(slab, halo)
+        return function(*(array[wide] for array in arrays))[own]
 
     pieces = slabs(shape, least=max(1, 8 * halo))
     whole = None

@@ -59,6 +59,10 @@ class Components:
         lengths = np.diff(self.bounds, prepend=0, append=np.prod(self.shape))
         return np.repeat(each, lengths).reshape(self.shape)
 
+    def largest(self, sizes: np.ndarray) -> np.ndarray:
+        """The mask of the component with the most of `sizes`. Empty if none has any."""
+        return self.painted((np.arange(len(sizes)) == sizes.argmax()) & (sizes > 0))
+
     def labels(self) -> np.ndarray:
         return self.painted(np.arange(self.count + 1, dtype=np.int32))
 

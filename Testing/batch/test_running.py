@@ -105,9 +105,8 @@ def test_a_list_with_a_mask_a_missing_file_and_a_shape_model(tmp_path):
     )
     result = run_batch("shape", cases, tmp_path, model=tmp_path / "model.npz", workers=1)
     assert statuses(result) == {"first": "ok", "second": "failed"}
-    assert "masks were not used" in result.warnings[
-        0
-    ] and "masks were not" in result.report.read_text("utf-8")
+    assert "masks were not used" in result.warnings[0]
+    assert "masks were not" in result.report.read_text("utf-8")
     assert "gone.nrrd does not exist" in result.failed[0].notes[0]
     assert mean_dice(read_segmentation(result.cases[0].output), truth) > 0.9
     assert float(rows_of(result.table)[0]["fit_score"]) > 0.8

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Generator, Sequence
 from functools import partial
 
+from ..errors import message_for
 from ..memory import free_memory
 from ..parallel import core_count, thread_count
 from .work import WORKER_BYTES, Outcome, Task
@@ -55,7 +56,7 @@ def run_locally(tasks: Sequence[Task], count: int | None) -> Outcomes:
                 outcome = worker.run(task, partial(budget.take, worker))
             except Exception as error:  # The batch would wait for this case for ever.
                 worker.release()
-                outcome = {"error": f"Unexpected error: {error!r}"}
+                outcome = {"error": message_for(error)}
             budget.give_back(worker)
             ended.put((number, outcome))
         worker.release()

@@ -75,10 +75,8 @@ def run_case(task: Task, admit: Callable[[float], object]) -> Outcome:
             "skipped": image is None,
             "picture": str(picture),
         }
-    except (ClassicSegError, MemoryError) as error:
-        return _failure(task, message_for(error), image)
     except Exception as error:
-        return _failure(task, f"Unexpected error: {error!r}", image)
+        return _failure(task, message_for(error), image)
 
 
 def digest(path: Path) -> str:
@@ -136,7 +134,7 @@ def _computed(task: Task, key: dict[str, Any], image: Volume, inputs: list[Path]
     method, output, options = METHODS[key["method"]], Path(task.output), dict[str, Any]()
     if task.model:
         options["model"] = _model(task.model, key["model"])
-    if task.mask and method.mask:
+    if task.mask:
         options[method.mask] = read_mask(Path(task.mask), key["reading"]["spacing"])
     result = method.function(image, parameters=method.kind(**key["parameters"]), **options)
     extras = result.columns()

@@ -49,7 +49,7 @@ def white_core(image: np.ndarray) -> np.ndarray:
     buried = local_mean(head, np.ones_like(head), 12 / COARSE) > 0.85
     bodies = Components.of(erode(even, 1), 26)
     sizes = bodies.overlaps(buried)
-    core = bodies.painted((np.arange(len(sizes)) == sizes.argmax()) & (sizes > 0))
+    core = bodies.largest(sizes)
     # A thin corpus callosum leaves the other hemisphere a body of its own.
     beside = bodies.overlaps(dilate(core, 16 / COARSE)) > 0
     return bodies.painted(beside & (sizes > 0.3 * sizes.max()))

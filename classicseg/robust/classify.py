@@ -23,7 +23,7 @@ from .parameters import ClassParameters
 from .shading import SAMPLED_SLICES, shading_of, shading_of_objects
 from .stack import Stack
 from .tracking import Track, follow_classes
-from .uneven import find_objects, with_uneven_classes
+from .uneven import find_objects, with_objects
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,10 +102,8 @@ def find_classes(
         )
     tracks = follow_classes(list(candidates), levels)
     if parameters.uneven_classes:
-        means = np.array(centre_means)
-        if parameters.correct_bias and stack.shading is None and parameters.triplet is None:
-            stack, means = _with_even_objects(stack, tracks, means)
-        tracks = with_uneven_classes(tracks, means)
+        flatten = parameters.correct_bias and stack.shading is None and parameters.triplet is None
+        stack, tracks = _with_uneven_classes(stack, tracks, np.array(centre_means), flatten)
     tracks = _widened(tracks, len(wanted))
 
     framed = np.full((len(wanted) + 2, *np.add(stack.stored.shape[1:], 2)), np.nan, np.float32)
@@ -160,18 +158,18 @@ def _without_shading(stack: Stack, window: int) -> Stack:
     return replace(stack, shading=shading_of(modes, centres, len(stack.stored)))
 
 
-def _with_even_objects(
-    stack: Stack, tracks: list[Track], means: np.ndarray
-) -> tuple[Stack, np.ndarray]:
-    """Even out the shading that bright objects show, in the stack and in its windows' means."""
-    objects = find_objects(tracks, means, 1)
-    if objects is None or len(tracks) > 1 + len(objects.parts):
-        return stack, means
-    first, zero = stack.wanted.start, objects.floor.typical_level
-    shading = shading_of_objects(objects.heights, zero, first, len(stack.stored))
-    if shading is None:
-        return stack, means
-    return replace(stack, shading=shading), shading.removed(means, first)
+def _with_uneven_classes(
+    stack: Stack, tracks: list[Track], means: np.ndarray, flatten: bool
+) -> tuple[Stack, list[Track]]:
+    """Add a class for bright objects and one for dark. `flatten` evens out shading that the bright show."""
+    bright = find_objects(tracks, means, 1)
+    if flatten and bright and len(tracks) == 1 + len(bright.parts):
+        first, zero = stack.wanted.start, bright.floor.typical_level
+        if shading := shading_of_objects(bright.heights, zero, first, len(stack.stored)):
+            stack, means = replace(stack, shading=shading), shading.removed(means, first)
+            bright = find_objects(tracks, means, 1)
+    tracks = with_objects(tracks, bright)
+    return stack, with_objects(tracks, find_objects(tracks, means, -1))
 
 
 def _widened(tracks: list[Track], slices: int) -> list[Track]:

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from ..morphology import over_cube
-from ..parallel import in_threads, slabs
+from ..parallel import in_threads, slabs, with_halo
 from ..progress import Progress
 from .parameters import ClassParameters
 from .tracking import Track
@@ -76,7 +76,7 @@ class Labelling:
         """Label the voxels that fit a class, as `needed` in 26 of their neighbours do."""
 
         def plant(slab: slice) -> np.ndarray:
-            wide = slice(max(slab.start - 1, 0), slab.stop + 1)
+            wide, own = with_halo(slab)
             before = self.labels[wide]
             free = before == UNLABELLED
             after, best = before.copy(), np.zeros(before.shape, np.uint8)
@@ -92,7 +92,7 @@ class Labelling:
                     wins = fits & free & (support >= least) & (support > best)
                     np.copyto(after, index + 1, where=wins)
                     np.copyto(best, support, where=wins)
-            return after[slab.start - wide.start : slab.stop - wide.start]
+            return after[own]
 
         self.labels = self._by_slab(plant, report)
 
@@ -135,11 +135,11 @@ class Labelling:
         """
 
         def unsettled(slab: slice) -> np.ndarray:
-            wide = slice(max(slab.start - 1, 0), slab.stop + 1)
+            wide, own = with_halo(slab)
             labels = self.labels[wide]
             highest = over_cube(np.maximum, labels * (labels != OUTSIDE))
             mixed = (highest != over_cube(np.minimum, labels)) & (labels != OUTSIDE)
-            return mixed[slab.start - wide.start : slab.stop - wide.start]
+            return mixed[own]
 
         def choose(voxels: np.ndarray) -> np.ndarray:
             offsets, distances, votes, present = self._evidence(voxels)
@@ -158,9 +158,8 @@ class Labelling:
             return chosen.astype(np.uint8)
 
         def beside(touched: np.ndarray, slab: slice) -> np.ndarray:
-            first = max(slab.start - 1, 0)
-            near = over_cube(np.maximum, touched[first : slab.stop + 1])
-            return near[slab.start - first : slab.stop - first] & (self.labels[slab] != OUTSIDE)
+            wide, own = with_halo(slab)
+            return over_cube(np.maximum, touched[wide])[own] & (self.labels[slab] != OUTSIDE)
 
         voxels = self._where(unsettled)
         for _ in range(_POLISH_ROUNDS):

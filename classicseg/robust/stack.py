@@ -111,7 +111,8 @@ def _range(stored: np.ndarray, usable: np.ndarray | None) -> tuple[float, float]
         if both.mean() > 0.5:
             ours, theirs = ours[both], theirs[both]
         else:
-            ours, theirs = (thinned(stored[usable][part]) for part in pairs(0))
+            inside = stored[usable]
+            ours, theirs = (thinned(inside[part]) for part in pairs(0))
     low = np.percentile(np.maximum(ours, theirs).astype(float), 0.01)
     high = np.percentile(np.minimum(ours, theirs).astype(float), 99.99)
     if low >= high:

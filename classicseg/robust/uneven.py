@@ -45,21 +45,20 @@ class Objects:
         return Track(level, height / 6, height / 6, counts, self.side)
 
 
-def with_uneven_classes(tracks: list[Track], centres: np.ndarray) -> list[Track]:
-    """Add a bright and a dark uneven class, where the even ones leave such objects unexplained.
-
-    Args:
-        tracks: The even classes.
-        centres: The mean at the centre of each data window, indexed by slice, row and column.
-    """
-    for side in (1, -1):
-        if objects := find_objects(tracks, centres, side):
-            tracks = [track for track in tracks if track not in objects.parts] + [objects.track()]
-    return tracks
+def with_objects(tracks: list[Track], objects: Objects | None) -> list[Track]:
+    """The objects' class in place of the even ones that are parts of it."""
+    if objects is None:
+        return tracks
+    return [track for track in tracks if track not in objects.parts] + [objects.track()]
 
 
 def find_objects(tracks: list[Track], centres: np.ndarray, side: int) -> Objects | None:
-    """The bright (`side` 1) or dark (-1) objects that no even class explains, if there are any."""
+    """The bright (`side` 1) or dark (-1) objects that no even class explains, if there are any.
+
+    Args:
+        tracks: The classes so far.
+        centres: The mean at the centre of each data window, indexed by slice, row and column.
+    """
     even = sorted((t for t in tracks if not t.open_side), key=lambda t: side * t.typical_level)
     fits = [np.abs(centres - _column(t.level)) <= 2 * _column(t.width) for t in even]
     stray = ~np.isnan(centres) & ~np.logical_or.reduce(fits)
@@ -112,9 +111,8 @@ def _prominent(summits: np.ndarray, heights: np.ndarray) -> np.ndarray:
     slices, rows, columns = np.nonzero(summits)
     own = heights[summits]
     kept = np.ones(len(own), bool)
-    widened = scipy.ndimage.maximum_filter(
-        heights, (1, 3, 3), mode="nearest"
-    )  # Blur spreads sideways.
+    # Blur spreads sideways.
+    widened = scipy.ndimage.maximum_filter(heights, (1, 3, 3), mode="nearest")
     for direction in (1, -1):
         open_ = np.flatnonzero(kept)
         for step in range(1, len(heights)):

@@ -12,7 +12,7 @@ import numpy as np
 from ..intensity import thinned
 from ..labels import label_type
 from ..morphology import over_faces
-from ..parallel import by_slabs, in_threads, slabs
+from ..parallel import by_slabs, in_threads, slabs, with_halo
 from ..progress import Progress
 from ..runs import Components
 
@@ -135,9 +135,9 @@ class _Water:
         state, shore = np.zeros(self.shape, kind), np.zeros(self.shape, bool)
 
         def fill(slab: slice) -> None:
-            first = max(slab.start - 1, 0)
-            near = over_faces(np.maximum, free[first : slab.stop + 1])[slab.start - first :]
-            shore[self.inside][slab] = near[: slab.stop - slab.start] & usable[slab] & ~free[slab]
+            wide, own = with_halo(slab)
+            near = over_faces(np.maximum, free[wide])[own]
+            shore[self.inside][slab] = near & usable[slab] & ~free[slab]
             packed = (seeds[slab] * usable[slab]).astype(kind) << _BITS | levels[slab]
             state[self.inside][slab] = packed | free[slab] * kind(TOP_LEVEL << self.shift)
 
