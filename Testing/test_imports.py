@@ -16,7 +16,7 @@ QT = {"panel", "qt", "ctk"}
 DESKTOP = {"SampleData", "SegmentEditorEffects", "qSlicerSegmentationsEditorEffectsPythonQt"}
 MAY_IMPORT = {
     "core": BASE,
-    "io": BASE | {"SimpleITK"},
+    "io": BASE | {"SimpleITK", "pydicom", "tifffile", "imagecodecs", "PIL"},
     "brain": BASE,
     "robust": BASE,
     "watershed": BASE,

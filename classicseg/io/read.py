@@ -144,7 +144,7 @@ def _volume(
         channel = 0
     array = np.ascontiguousarray(_pick(channels, channel, "channel", path))
     matrix = stored.ijk_to_ras.copy()
-    warnings = []
+    warnings = list(stored.warnings)
     if spacing is not None:
         matrix[:3, :3] *= np.array(checked_spacing(spacing)) / np.linalg.norm(
             matrix[:3, :3], axis=0

@@ -19,12 +19,14 @@ class Stored:
     """A file's voxels, indexed ``[frame, channel, k, j, i]``.
 
     `unmeasured` names the axes whose voxel size the file does not give; they are 1 mm.
+    `warnings` say what else the reader had to assume or leave out.
     """
 
     array: np.ndarray
     ijk_to_ras: np.ndarray
     unmeasured: str = ""
     metadata: dict[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
 
 def open_maybe_gzipped(path: Path) -> BufferedIOBase:
