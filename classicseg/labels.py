@@ -49,26 +49,44 @@ def count_labels(array: np.ndarray) -> dict[int, int]:
     return dict(sorted(counts.items()))
 
 
+def separate_layers(
+    layers: Sequence[np.ndarray], placed: Iterable[tuple[int, Segment]]
+) -> list[tuple[np.ndarray, tuple[Segment, ...]]]:
+    """Slicer's layers as one label map, and more for segments that overlap those before them.
+
+    A value that is already taken gets the next free one.
+    """
+    placed = list(placed)
+    free = max(segment.value for _, segment in placed) + 1
+    kind, taken = label_type(free + len(placed)), set()
+    maps: list[tuple[np.ndarray, list[Segment]]] = []
+    for layer, segment in placed:
+        inside = layers[layer] == segment.value
+        if segment.value in taken:
+            segment, free = replace(segment, value=free), free + 1
+        taken.add(segment.value)
+        room = next((one for one in maps if not one[0][inside].any()), None)
+        if room is None:
+            maps.append(room := (np.zeros(inside.shape, kind), []))
+        room[0][inside] = segment.value
+        room[1].append(segment)
+    return [(array, tuple(segments)) for array, segments in maps]
+
+
 def merge_layers(
     layers: Sequence[np.ndarray], placed: Iterable[tuple[int, Segment]], what: str
 ) -> tuple[np.ndarray, tuple[Segment, ...]]:
-    """One label map from Slicer's layers. A value that is already taken gets the next free one."""
-    placed = list(placed)
-    free = max(segment.value for _, segment in placed) + 1
-    merged: np.ndarray = np.zeros(layers[0].shape, label_type(free + len(placed)))
-    segments: dict[int, Segment] = {}
-    for layer, segment in placed:
-        inside = layers[layer] == segment.value
-        if under := int(merged[inside].max(initial=0)):
-            raise InputError(
-                f"In {what}, the segments {segments[under].name!r} and {segment.name!r} overlap, "
-                "and a voxel can have one label only. Remove the overlap in Segment Editor."
-            )
-        if segment.value in segments:
-            segment, free = replace(segment, value=free), free + 1
-        merged[inside] = segment.value
-        segments[segment.value] = segment
-    return merged, tuple(segments.values())
+    """The one label map of `separate_layers`, for work that has no room for overlap."""
+    (merged, segments), *more = separate_layers(layers, placed)
+    if more:
+        array, (segment, *_) = more[0]
+        value = merged[array == segment.value].max()
+        under = next(one for one in segments if one.value == value)
+        raise InputError(
+            f"In {what}, the segments {under.name!r} and {segment.name!r} overlap, "
+            "and a voxel can have one label only. Remove the overlap in Segment Editor."
+        )
+    return merged, segments
 
 
 def mask_on_grid(mask: Volume, grid: Volume) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Volumes and grey levels of segments, and their agreement with a reference."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -117,29 +118,39 @@ def grey_statistics(segmentation: Segmentation, image: Volume) -> list[tuple[flo
 
 def compare(segmentation: Segmentation, reference: Segmentation) -> list[Agreement]:
     """Compare equal label values. A reference on another grid is resampled in world space."""
-    grid = segmentation.labels
-    if not reference.labels.array.any():
+    return compare_layers([segmentation], [reference])
+
+
+def compare_layers(
+    layers: Sequence[Segmentation], references: Sequence[Segmentation]
+) -> list[Agreement]:
+    """`compare` for segments that overlap: each side is label maps on one grid that share no value."""
+    grid = layers[0].labels
+    if not any(one.labels.array.any() for one in references):
         raise InputError("The reference is empty: it has no label above 0.")
-    truth = labels_on_grid(reference.labels, grid)
-    if not truth.any():
+    truths = [labels_on_grid(one.labels, grid) for one in references]
+    if not any(truth.any() for truth in truths):
         raise InputError(
             "The reference does not overlap the labels. Check that both belong to one scan."
         )
     # A reference that reaches beyond the labels' grid would otherwise be flattered by the cut.
-    beyond = _beyond(reference.labels, grid)
-    names = {s.value: s.name for s in (*reference.segments, *segmentation.segments)}
-    present = count_labels(grid.array).keys() | count_labels(reference.labels.array).keys()
+    beyond = {v: at for one in references for v, at in _beyond(one.labels, grid).items()}
+    names = {s.value: s.name for one in (*references, *layers) for s in one.segments}
+    ours, theirs = (
+        {value: n for n, one in enumerate(side) for value in count_labels(one.labels.array)}
+        for side in (layers, references)
+    )
     return [
         _agreement(
             value,
             names.get(value, Segment.numbered(value).name),
-            grid.array == value,
-            truth == value,
+            layers[ours.get(value, 0)].labels.array == value,
+            truths[theirs.get(value, 0)] == value,
             grid,
             beyond.get(value, np.empty((0, 3))),
-            reference.labels.voxel_volume,
+            references[0].labels.voxel_volume,
         )
-        for value in sorted(present)
+        for value in sorted(ours | theirs)
     ]
 
 

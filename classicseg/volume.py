@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,11 +25,13 @@ class Volume:
         array: Voxels indexed ``[k, j, i]``, as Slicer and SimpleITK give them. Never modified.
         ijk_to_ras: 4x4 matrix from ``(i, j, k, 1)`` to RAS world coordinates in millimetres.
         warnings: What reading had to assume. Results pass these on.
+        header: How the file stated the grid, so that a result is written likewise. Its keys may change.
     """
 
     array: np.ndarray
     ijk_to_ras: np.ndarray = field(default_factory=lambda: np.eye(4))
     warnings: tuple[str, ...] = ()
+    header: Mapping[str, Any] = field(default_factory=dict, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
         array = np.asarray(self.array)
@@ -69,7 +72,7 @@ class Volume:
         """Other voxels on the same grid."""
         if array.shape != self.shape:
             raise InputError(f"Expected an array of shape {self.shape}, got {array.shape}.")
-        return Volume(array, self.ijk_to_ras)
+        return Volume(array, self.ijk_to_ras, header=self.header)
 
     def to_ras(self, index: ArrayLike) -> np.ndarray:
         """World positions of array indices, ``(..., 3)``."""

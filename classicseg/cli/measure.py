@@ -1,12 +1,12 @@
 """The measure command."""
 
 import argparse
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 
-from ..io import read_segmentation
-from ..measure import compare
-from .options import Commands, add_command
+from ..io.read import read_layers
+from ..measure import compare_layers, measure_volumes
+from .options import Commands, add_command, add_spacing_argument
 from .report import print_table, report
 
 
@@ -21,15 +21,24 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--reference", metavar="LABELS", type=Path, help="compare equal label values with these"
     )
+    add_spacing_argument(parser)
 
 
 def _measure(options: argparse.Namespace) -> None:
-    labels = read_segmentation(options.labels)
+    layers = read_layers(options.labels, options.spacing)
+    volumes = [volume for layer in layers for volume in measure_volumes(layer)]
     if not options.reference:
-        report(options, labels)
+        report(options, layers[0], volumes)
         return
-    agreements = compare(labels, read_segmentation(options.reference))
-    report(options, labels, agreement=[asdict(agreement) for agreement in agreements])
+    references = read_layers(options.reference, options.spacing)
+    agreements = compare_layers(layers, references)
+    warnings = tuple(dict.fromkeys(layers[0].warnings + references[0].warnings))
+    report(
+        options,
+        replace(layers[0], warnings=warnings),
+        volumes,
+        agreement=[asdict(agreement) for agreement in agreements],
+    )
     if not options.json:
         print()
         headings = (

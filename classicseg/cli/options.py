@@ -2,11 +2,13 @@
 
 import argparse
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..io import check_output, read_volume
 from ..io.read import read_mask
+from ..io.write import check_grid
 from ..parameters import Kind, Parameters
 from ..volume import Volume, voxels_at
 
@@ -48,7 +50,11 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
     reading.add_argument("--frame", type=int, metavar="N", help="time point of a 4D image, from 0")
     reading.add_argument("--channel", type=int, metavar="N", help="channel to use, from 0")
     reading.add_argument("--series", help="number or UID of the DICOM series")
-    reading.add_argument(
+    add_spacing_argument(reading)
+
+
+def add_spacing_argument(parser: argparse._ActionsContainer) -> None:
+    parser.add_argument(
         "--spacing",
         type=float,
         nargs=3,
@@ -90,10 +96,19 @@ def read_inputs(
     if getattr(options, "picture", None):
         check_output(options.picture, inputs, endings=[".png"])
     image = read_volume(options.image, **reading_options(options))
+    check_grid(options.output, image)
     if getattr(options, "pick", None):
         voxels_at(image, options.pick)
+    if not mask:
+        return image, None
     # A mask or labels that come with an uncalibrated image need that image's --spacing too.
-    return image, read_mask(mask, options.spacing) if mask else None
+    region = read_mask(mask, options.spacing)
+    return with_warnings(image, region.warnings), region
+
+
+def with_warnings(image: Volume, more: tuple[str, ...]) -> Volume:
+    """Results pass on the image's warnings, so those of other inputs join them."""
+    return replace(image, warnings=tuple(dict.fromkeys(image.warnings + more)))
 
 
 def add_pick_argument(parser: argparse.ArgumentParser) -> None:

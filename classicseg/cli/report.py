@@ -11,7 +11,7 @@ from typing import Any
 from ..io import write_segmentation
 from ..io.picture import write_picture
 from ..labels import count_labels
-from ..measure import cell_text, fitting_unit, measure_volumes
+from ..measure import SegmentVolume, cell_text, fitting_unit, measure_volumes
 from ..picking import pick_structures
 from ..progress import Progress, silent
 from ..segments import Segmentation
@@ -51,12 +51,13 @@ def finish(options: argparse.Namespace, image: Volume, result: Segmentation) -> 
     if getattr(options, "picture", None):
         write_picture(image, result, options.picture)
         files["picture"] = str(options.picture)
-    report(options, result, **files)
+    report(options, result, measure_volumes(result), **files)
 
 
-def report(options: argparse.Namespace, result: Segmentation, **more: Any) -> None:
+def report(
+    options: argparse.Namespace, result: Segmentation, volumes: list[SegmentVolume], **more: Any
+) -> None:
     """The volumes of a result, as a table or, with all its estimates, as JSON."""
-    volumes = measure_volumes(result)
     if report_json(
         options,
         result.warnings,

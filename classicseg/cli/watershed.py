@@ -19,6 +19,7 @@ from .options import (
     add_picture_argument,
     read_inputs,
     settings_from,
+    with_warnings,
 )
 from .report import finish, progress_bar, report_json
 
@@ -87,6 +88,7 @@ def _propagate(options: argparse.Namespace) -> None:
     settings = settings_from(options, SessionParameters)
     image, mask = read_inputs(options, options.start)
     start = read_segmentation(options.start, spacing=options.spacing)
+    image = with_warnings(image, start.warnings)
     with progress_bar(options) as progress:
         result = propagate(image, start, settings, mask=mask, progress=progress)
     finish(options, image, result)
@@ -96,6 +98,7 @@ def _grow(options: argparse.Namespace) -> None:
     settings = settings_from(options, GrowParameters)
     image, mask = read_inputs(options, options.seeds)
     seeds = read_segmentation(options.seeds, spacing=options.spacing) if options.seeds else None
+    image = with_warnings(image, seeds.warnings if seeds else ())
     with progress_bar(options) as progress:
         result = grow_regions(image, settings, seeds=seeds, mask=mask, progress=progress)
     finish(options, image, result)

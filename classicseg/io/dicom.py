@@ -1,115 +1,159 @@
-"""A folder of DICOM files as one volume, with the geometry worked out from every slice."""
+"""DICOM files as one volume, with the geometry worked out from every slice."""
 
+import warnings
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import ClassicSegError, InputError
 from ..limits import check_size
-from . import itk
-from .itk import Header
+from .dicom_file import DicomFile, Plane, cut_short, planes_of
+from .dicom_pixels import channels_of, pixels_of
+from .dicom_stack import arranged, main_stack
 from .stored import Stored
 
-_SERIES_UID, _SERIES_NUMBER, _DESCRIPTION = "0020|000e", "0020|0011", "0008|103e"
-_INSTANCE_UID, _INSTANCE_NUMBER = "0008|0018", "0020|0013"
-_UNEVEN = 0.1  # Of a slice step. Positions are often stored to a hundredth of a millimetre.
+_PREAMBLE = 128
+_INDEXES = ("DICOMDIR", "DIRFILE")  # The standard's, and Philips'
+
+
+def is_index(path: Path) -> bool:
+    return path.name.upper() in _INDEXES
 
 
 def is_dicom(path: Path) -> bool:
+    """An index does not count: it only lists the files of other folders."""
     with path.open("rb") as file:
-        start = file.read(132)
-    return start[128:] == b"DICM" or start[:2] == b"\x08\x00"  # Old files have no preamble.
+        start = file.read(_PREAMBLE + 4)
+    # Old files have no preamble.
+    return not is_index(path) and (start[_PREAMBLE:] == b"DICM" or start[:2] == b"\x08\x00")
 
 
-def read(files: list[Path], folder: Path, series: str | None) -> Stored:
+def scan(paths: list[Path]) -> list[DicomFile]:
+    """The headers of the images among some files, and of those that were cut short."""
+    found = set(filter(is_dicom, paths))
+    # An empty file that is named like a slice beside it is most likely a failed copy of one.
+    likely = {(path.parent, path.suffix, len(path.name)) for path in found}
+    found |= {
+        path
+        for path in paths
+        if (path.parent, path.suffix, len(path.name)) in likely
+        and path.stat().st_size < _PREAMBLE + 4
+        and not path.read_bytes().strip(b"\0DIC")
+    }
+    files = []
+    for path in sorted(found):
+        with _reading(path):
+            files.append(DicomFile.open(path))
+    return list(filter(None, files))
+
+
+def read(files: list[DicomFile], source: Path, series: str | None) -> Stored:
     """Gantry tilt stays in the matrix as shear. Repeated positions become frames."""
-    headers = _choose_series(_headers(files), folder, series)
-    if len(headers) == 1:
-        return Stored(itk.voxels_of(headers[0]), itk.geometry_of(headers[0]))
-    matrix = itk.geometry_of(headers[0])
-    for header in headers:
-        same_plane = np.allclose(itk.geometry_of(header)[:3, :2], matrix[:3, :2], atol=1e-3)
-        if not same_plane or header.GetSize() != (*headers[0].GetSize()[:2], 1):
-            raise InputError(
-                f"The images of the series in {folder} differ in size or orientation, so they "
-                "do not form one volume. Put the slices of one volume in a folder of their own."
+    with _reading(source):
+        chosen = _choose_series(files, source, series)
+    notes = []
+    for file in files:
+        if not file.is_image and file.series == chosen[0].series != "":
+            raise cut_short(file.path)
+        # The cut may fall before the series is named, or within its name.
+        if not file.is_image and chosen[0].series.startswith(file.series):
+            notes.append(
+                f"{file.path.name} is damaged and left out. If it belongs to this series, "
+                "a slice is missing: copy it again."
             )
-    stacks = _by_position(headers, np.cross(matrix[:3, 0], matrix[:3, 1]))
-    origins = np.array([itk.geometry_of(stack[0])[:3, 3] for stack in stacks])
-    _check_even(origins, stacks, folder)
-    matrix[:3, 3] = origins[0]
-    if len(stacks) > 1:
-        matrix[:3, 2] = (origins[-1] - origins[0]) / (len(stacks) - 1)
-    check_size((*headers[0].GetSize(), len(headers)), str(folder), 4)
-    planes = [[itk.voxels_of(header)[0, :, 0] for header in stack] for stack in stacks]
-    return Stored(np.moveaxis(np.array(planes), 0, 2), matrix)
+    planes = {}
+    for file in chosen:
+        with _reading(file.path):
+            for plane in planes_of(file):  # Copies of a file count once.
+                planes[file.text("SOPInstanceUID"), plane.position, plane.order] = plane
+    stack, left_out = main_stack(list(planes.values()), source)
+    frames, matrix, unmeasured, assumed = arranged(stack, source)
+    return Stored(
+        _voxels(frames, source), matrix, unmeasured, warnings=(*notes, *left_out, *assumed)
+    )
 
 
-def _tag(header: Header, key: str) -> str:
-    return header.GetMetaData(key).strip(" \0") if header.HasMetaDataKey(key) else ""
-
-
-def _headers(files: list[Path]) -> list[Header]:
-    """One header for each image; copies of a file, directories and reports are passed over."""
-    found = {}
-    for path in files:
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    """pydicom parses a value when it is used, warns of harmless faults, and raises errors of any type."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
         try:
-            header = itk.open_header(path, "GDCMImageIO")
-        except RuntimeError:
-            continue  # If it was a slice, its absence shows as a gap.
-        found[_tag(header, _INSTANCE_UID), _tag(header, _SERIES_UID), header.GetOrigin(),
-              _tag(header, _INSTANCE_NUMBER)] = header  # fmt: skip
-    return list(found.values())
+            yield
+        except (ClassicSegError, PermissionError, MemoryError, ImportError):
+            raise
+        except Exception as error:
+            raise cut_short(path) from error
 
 
-def _choose_series(headers: list[Header], folder: Path, wanted: str | None) -> list[Header]:
+def _choose_series(files: list[DicomFile], source: Path, wanted: str | None) -> list[DicomFile]:
     groups = defaultdict(list)
-    for header in headers:
-        groups[_tag(header, _SERIES_UID)].append(header)
+    for file in files:
+        if file.is_image:
+            groups[file.series].append(file)
+    if files and not groups:
+        raise cut_short(files[0].path)
     if not groups:
-        raise InputError(f"No DICOM file in {folder} holds an image that can be read.")
+        raise InputError(f"{source} is DICOM, but holds no image. Name an image series' folder.")
     matching = [
         group
         for uid, group in groups.items()
-        if wanted in (None, uid, _tag(group[0], _SERIES_NUMBER))
+        if wanted in (None, uid, group[0].text("SeriesNumber"))
     ]
     if len(matching) == 1:
         return matching[0]
     listing = "".join(
-        f"\n  {_tag(group[0], _SERIES_NUMBER) or '-'}: {_tag(group[0], _DESCRIPTION) or 'no description'}"
-        f", {len(group)} files, UID {uid}"
+        f"\n  {group[0].text('SeriesNumber') or '-'}: "
+        f"{group[0].text('SeriesDescription') or 'no description'}, {len(group)} files, UID {uid}"
         for uid, group in groups.items()
     )
     problem = f"{len(matching)} DICOM series" if matching else f"no DICOM series {wanted}"
-    raise InputError(f"{folder} holds {problem}. Choose by number or UID with --series:{listing}")
+    raise InputError(f"{source} holds {problem}. Choose by number or UID with --series:{listing}")
 
 
-def _by_position(headers: list[Header], normal: np.ndarray) -> list[list[Header]]:
-    normal = normal / np.linalg.norm(normal)
-    stacks = defaultdict(list)
-    for header in sorted(headers, key=lambda header: float(_tag(header, _INSTANCE_NUMBER) or 0)):
-        stacks[round(float(itk.geometry_of(header)[:3, 3] @ normal), 3)].append(header)
-    return [stacks[position] for position in sorted(stacks)]
+def _voxels(frames: list[list[Plane]], source: Path) -> np.ndarray:
+    """Each plane with its own rescaling. Files are decoded one at a time."""
+    first = frames[0][0]
+    places = defaultdict(list)
+    for frame, planes in enumerate(frames):
+        for k, plane in enumerate(planes):
+            places[plane.file].append((frame, k, plane))
+    with _reading(first.file.path):
+        shape = (len(frames), channels_of(first.file), len(frames[0]), *first.shape)
+        kind = np.result_type(*{_type_of(plane) for planes in frames for plane in planes})
+    # A file that holds every plane is in memory as bytes and as pixels, too.
+    check_size(shape[::-1], str(source), kind.itemsize * (3 if len(places) == 1 else 1))
+    array = np.empty(shape, kind)
+    for file, wanted in places.items():
+        with _reading(file.path):
+            pixels = pixels_of(file, first.shape)
+            for frame, k, plane in wanted:
+                slope, intercept = plane.rescale
+                values = pixels[plane.index]
+                array[frame, :, k] = (
+                    values if plane.rescale == (1, 0) else values * slope + intercept
+                )
+    return array
 
 
-def _check_even(origins: np.ndarray, stacks: list[list[Header]], folder: Path) -> None:
-    def name(index: int) -> str:
-        return Path(stacks[index][0].GetFileName()).name
-
-    counts = [len(stack) for stack in stacks]
-    if min(counts) != max(counts):
-        raise InputError(
-            f"The series in {folder} has {max(counts)} images at some positions but {min(counts)} "
-            f"at that of {name(int(np.argmin(counts)))}. Copy the whole series again."
-        )
-    steps = np.linalg.norm(np.diff(origins, axis=0), axis=1)
-    if len(steps) > 1:
-        usual = np.percentile(steps, 50, method="lower")
-        worst = int(np.abs(steps - usual).argmax())
-        if abs(steps[worst] - usual) > _UNEVEN * usual:
-            raise InputError(
-                f"The series in {folder} has a gap or uneven slices: {steps[worst]:.3g} mm between "
-                f"{name(worst)} and {name(worst + 1)}, where the others are {usual:.3g} mm apart. "
-                "Restore the missing slice, or load the series in Slicer, which can resample it."
-            )
+def _type_of(plane: Plane) -> np.dtype:
+    """The smallest type for all that the plane's bits can mean."""
+    data = plane.file.data
+    if "DoubleFloatPixelData" in data:
+        return np.dtype(np.float64)
+    if "FloatPixelData" in data or not all(value.is_integer() for value in plane.rescale):
+        return np.dtype(np.float32)
+    bits, signed = (
+        int(data.get("BitsStored") or data.BitsAllocated),
+        data.get("PixelRepresentation"),
+    )
+    if plane.file.text("PhotometricInterpretation") == "PALETTE COLOR":
+        bits = data.RedPaletteColorLookupTableDescriptor[2]
+    ends = np.array([0, 2.0**bits - 1]) - (2.0 ** (bits - 1) if signed else 0)
+    low, high = sorted(ends * plane.rescale[0] + plane.rescale[1])
+    kinds = (np.uint8, np.uint16, np.int16, np.int32, np.uint32)
+    fitting = (kind for kind in kinds if np.iinfo(kind).min <= low and high <= np.iinfo(kind).max)
+    return np.dtype(next(fitting, np.float64))

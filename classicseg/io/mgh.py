@@ -26,7 +26,7 @@ def read(path: Path) -> Stored:
     matrix = np.eye(4)
     matrix[:3, :3] = np.transpose(cosines) * spacing
     matrix[:3, 3] = centre - matrix[:3, :3] @ [i, j, k] / 2
-    return Stored(array, matrix)
+    return Stored(array, matrix, unmeasured="" if has_geometry > 0 else "xyz")
 
 
 def write(path: Path, volume: Volume) -> None:

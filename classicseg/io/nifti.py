@@ -1,10 +1,12 @@
-"""NIfTI-1 and NIfTI-2 single files.
+"""NIfTI-1 and NIfTI-2, in one file or two, and their forerunner Analyze 7.5.
 
 SimpleITK is not used here: it fills a truncated file up with zeros, turns NaN into 0 without a
 word, and refuses sheared grids.
 """
 
+import re
 import struct
+from io import BufferedIOBase
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +14,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..volume import Volume
+from .nifti_geometry import PLACING, fields_for, placed
 from .stored import Stored, open_maybe_gzipped, read_voxels, write_voxels
 
 _TYPES = {
@@ -19,8 +22,8 @@ _TYPES = {
     1024: "i8", 1280: "u8",
 }  # fmt: skip
 _COLOUR_TYPES = {128: 3, 2304: 4}
-_MILLIMETRES = {1: 1000.0, 3: 0.001}
-_SCANNER = 1
+_ANALYZE_UNITS = {b"m\0": 1, b"um": 3}  # Analyze's vox_units, at byte 56, as NIfTI's codes
+_PAIR = re.compile(r"\.(hdr|img)(\.gz)?$", re.IGNORECASE)
 
 # Header size -> field -> (offset, struct format)
 _FIELDS = {
@@ -40,25 +43,49 @@ _FIELDS = {
 def read(path: Path) -> Stored:
     with open_maybe_gzipped(path) as file:
         order, header = _parse(file.read(540), path)
-        axes, *lengths = header["dim"]
-        i, j, k, frames, channels, *more = lengths[:axes] + [1] * (7 - axes)
-        code = header["type"][0]
-        if code not in _TYPES | _COLOUR_TYPES or max(more) > 1:
-            raise InputError(
-                f"{path} does not hold a real-valued image (NIfTI type {code}, {axes} axes). "
-                "Export the magnitude image."
-            )
-        file.seek(max(int(header["offset"][0]), 352))
+    axes, *lengths = header["dim"]
+    i, j, k, frames, channels, *more = lengths[:axes] + [1] * (7 - axes)
+    code = header["type"][0]
+    if code not in _TYPES | _COLOUR_TYPES or max(more) > 1:
+        raise InputError(
+            f"{path} does not hold a real-valued image (NIfTI type {code}, {axes} axes). "
+            "Export the magnitude image."
+        )
+    single = header["magic"][0].startswith(b"n+")
+    source = path if single else partner(path, "img")
+    if source is None:
+        raise InputError(f"{path} is only a header. Put its .img file beside it.")
+    frames = frames if header["magic"][0] else frames or 1  # Analyze writers leave it at 0.
+    with open_maybe_gzipped(source) if single else _open_voxels(source) as file:
+        file.seek(max(int(header["offset"][0]), 352 if single else 0))
         if code in _COLOUR_TYPES:
             shape = (frames, k, j, i, _COLOUR_TYPES[code])
-            array = np.moveaxis(read_voxels(file, shape, np.dtype("u1"), path), -1, 1)
+            array = np.moveaxis(read_voxels(file, shape, np.dtype("u1"), source), -1, 1)
         else:
             shape = (channels, frames, k, j, i)
-            array = read_voxels(file, shape, np.dtype(order + _TYPES[code]), path).swapaxes(0, 1)
+            array = read_voxels(file, shape, np.dtype(order + _TYPES[code]), source).swapaxes(0, 1)
     slope, intercept = header["scale"]
-    if np.isfinite([slope, intercept]).all() and slope != 0 and (slope, intercept) != (1, 0):
+    intercept = intercept if np.isfinite(intercept) else 0
+    if np.isfinite(slope) and slope != 0 and (slope, intercept) != (1, 0):
         array = array.astype(np.float32) * np.float32(slope) + np.float32(intercept)
-    return Stored(array, _geometry(header))
+    fields = {name: header[name] for name in PLACING}
+    matrix, unmeasured, doubts = placed(fields)
+    warnings = tuple(f"{path.name} {doubt}" for doubt in doubts)
+    return Stored(array, matrix, unmeasured, warnings=warnings, header={"nifti": fields})
+
+
+def partner(path: Path, ending: str) -> Path | None:
+    """The file of a ``.hdr`` and ``.img`` pair that has this ending, compressed or not."""
+    if not _PAIR.search(path.name):
+        return None
+    endings = [case(f".{ending}{more}") for more in ("", ".gz") for case in (str.lower, str.upper)]
+    paths = (path.with_name(_PAIR.sub(one, path.name)) for one in endings)
+    return next((one for one in paths if one.is_file()), None)
+
+
+def _open_voxels(path: Path) -> BufferedIOBase:
+    """By the name, as bare voxels may happen to start like a gzip file."""
+    return open_maybe_gzipped(path) if path.suffix.lower() == ".gz" else path.open("rb")
 
 
 def _parse(raw: bytes, path: Path) -> tuple[str, dict[str, Any]]:
@@ -69,71 +96,40 @@ def _parse(raw: bytes, path: Path) -> tuple[str, dict[str, Any]]:
                     name: struct.unpack_from(order + layout, raw, offset)
                     for name, (offset, layout) in fields.items()
                 }
-                if header["magic"][0].startswith(b"n+") and 1 <= header["dim"][0] <= 7:
+                if not 1 <= header["dim"][0] <= 7:
+                    continue
+                if header["magic"][0].startswith((b"n+", b"ni")):
                     return order, header
+                if size == 348 and _PAIR.search(path.name):
+                    return order, header | _analyze(raw)
     raise InputError(f"{path} is not a NIfTI file, or its header is damaged.")
 
 
-def _geometry(header: dict[str, Any]) -> np.ndarray:
-    """Choose between the two stored matrices as ITK does, so that results line up in Slicer."""
-    qform_code, sform_code = header["codes"]
-    handedness, *spacing = header["pixdim"][:4]
-    spacing = [abs(size) or 1.0 for size in spacing]
-    matrix = np.eye(4)
-    if sform_code == _SCANNER or (sform_code > 0 and qform_code <= 0):
-        matrix[:3] = np.reshape(header["sform"], (3, 4))
-    elif qform_code > 0:
-        matrix[:3, :3] = (
-            _rotation(np.array(header["qform"][:3])) * spacing * [1, 1, -1 if handedness < 0 else 1]
-        )
-        matrix[:3, 3] = header["qform"][3:]
-        if sform_code > 0 and np.allclose(matrix[:3].ravel(), header["sform"], atol=1e-3):
-            matrix[:3] = np.reshape(header["sform"], (3, 4))  # The same, with less rounding.
-    else:
-        matrix[:3, :3] = np.diag(spacing) * [-1, -1, 1]
-    matrix[:3] *= _MILLIMETRES.get(header["units"][0] & 7, 1.0)
-    return matrix
+def _analyze(raw: bytes) -> dict[str, Any]:
+    """Analyze has other things where NIfTI has these fields, and Slicer uses none of them."""
+    return {
+        "scale": (1, 0), "units": (_ANALYZE_UNITS.get(raw[56:58], 0),), "codes": (0, 0),
+        "qform": (0,) * 6, "sform": (0,) * 12, "magic": (b"",),
+    }  # fmt: skip
 
 
-def _rotation(vector: np.ndarray) -> np.ndarray:
-    """From the three parts of a unit quaternion that NIfTI stores."""
-    rest = 1 - vector @ vector
-    real, vector = (np.sqrt(rest), vector) if rest > 1e-7 else (0, vector / np.linalg.norm(vector))
-    cross = np.cross(np.eye(3), vector)
-    return np.eye(3) + 2 * real * cross + 2 * cross @ cross
-
-
-def _quaternion(rotation: np.ndarray) -> np.ndarray:
-    """The inverse of `_rotation`. The quaternion's outer product is linear in the rotation."""
-    outer = np.empty((4, 4))
-    outer[:3, :3] = rotation + rotation.T + (1 - rotation.trace()) * np.eye(3)
-    outer[3, :3] = outer[:3, 3] = (rotation - rotation.T)[[2, 0, 1], [1, 2, 0]]
-    outer[3, 3] = 1 + rotation.trace()
-    row = outer[outer.diagonal().argmax()]
-    return row[:3] / np.linalg.norm(row) * (-1 if row[3] < 0 else 1)
+def check_writable(volume: Volume) -> None:
+    if max(volume.shape) > np.iinfo(np.int16).max:
+        raise InputError("NIfTI holds at most 32,767 voxels along an axis. Write NRRD instead.")
+    fields_for(volume)
 
 
 def write(path: Path, volume: Volume) -> None:
+    check_writable(volume)
     array = volume.array.astype(volume.array.dtype.newbyteorder("<"), copy=False)
-    if max(array.shape) > np.iinfo(np.int16).max:
-        raise InputError("NIfTI holds at most 32,767 voxels along an axis. Write NRRD instead.")
-    spacing = volume.spacing[::-1]
-    cosines = volume.ijk_to_ras[:3, :3] / spacing
-    handedness = np.sign(np.linalg.det(cosines))
-    rigid = np.allclose(cosines.T @ cosines, np.eye(3), atol=1e-4)  # A qform cannot hold shear.
-    quaternion = _quaternion(cosines * [1, 1, handedness] if rigid else np.eye(3))
-    values = {
+    values: dict[str, Any] = fields_for(volume) | {
         "dim": (3, *array.shape[::-1], 1, 1, 1, 1),
         "type": ({v: k for k, v in _TYPES.items()}[array.dtype.str[1:]], 8 * array.itemsize),
-        "pixdim": (handedness, *spacing, 1, 1, 1, 1),
         "offset": (352,),
         "scale": (1, 0),
-        "units": (2,),
-        "codes": (_SCANNER if rigid else 0, _SCANNER),
-        "qform": (*quaternion, *volume.ijk_to_ras[:3, 3]),
-        "sform": volume.ijk_to_ras[:3].ravel().tolist(),
         "magic": (b"n+1",),
     }
+    values["units"] = (values["units"][0] & 7,)  # There is no time axis.
     header = bytearray(struct.pack("<i", 348).ljust(352, b"\0"))
     for name, (offset, layout) in _FIELDS[348].items():
         struct.pack_into("<" + layout, header, offset, *values[name])

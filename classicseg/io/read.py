@@ -9,16 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from ..labels import as_labels, count_labels, merge_layers
+from ..labels import as_labels, count_labels, merge_layers, separate_layers
 from ..segments import Segment, Segmentation
 from ..volume import Volume
-from . import dicom, itk, mgh, nifti, seg_nrrd, slices
+from . import dicom, mgh, nifti, nrrd_meta, seg_nrrd, slices
 from .stored import Stored
 
 _READERS: dict[str, Callable[[Path], Stored]] = {
-    **dict.fromkeys((".nii", ".nii.gz"), nifti.read),
+    **dict.fromkeys((".nii", ".nii.gz", ".hdr", ".hdr.gz"), nifti.read),
     **dict.fromkeys((".mgz", ".mgh"), mgh.read),
-    **dict.fromkeys((".nrrd", ".nhdr", ".mha", ".mhd"), itk.read),
+    **dict.fromkeys((".nrrd", ".nhdr", ".mha", ".mhd"), nrrd_meta.read),
     **dict.fromkeys(slices.ENDINGS, slices.read_picture),
 }
 
@@ -31,7 +31,7 @@ def read_volume(
     series: str | int | None = None,
     spacing: Sequence[float] | None = None,
 ) -> Volume:
-    """Read NRRD, NIfTI, MetaImage, MGZ, TIFF, a DICOM folder or a folder of numbered slices.
+    """Read NRRD, NIfTI, Analyze, MetaImage, MGZ, TIFF, DICOM or a folder of numbered slices.
 
     Args:
         path: The file or folder.
@@ -50,21 +50,33 @@ def read_segmentation(
     path: str | os.PathLike[str], *, spacing: Sequence[float] | None = None
 ) -> Segmentation:
     """Read a label map, with names, colours and terminology if it is a ``.seg.nrrd``."""
-    path = Path(path)
+    return read_layers(Path(path), spacing, may_overlap=False)[0]
+
+
+def read_layers(
+    path: Path, spacing: Sequence[float] | None, may_overlap: bool = True
+) -> list[Segmentation]:
+    """As few label maps as hold the segments: one, unless they overlap. No value is in two."""
     stored = _read(path, None)
     try:
         if placed := seg_nrrd.segments_in(stored.metadata):
-            layers = stored.array.reshape(-1, *stored.array.shape[2:])
-            array, segments = merge_layers(list(layers), placed, str(path))
-            single = replace(stored, array=array[None, None])
-            return Segmentation(_single(single, path, spacing), segments)
+            layers = list(stored.array.reshape(-1, *stored.array.shape[2:]))
+            grid = _single(replace(stored, array=layers[0][None, None]), path, spacing)
+            maps = (
+                separate_layers(layers, placed)
+                if may_overlap
+                else [merge_layers(layers, placed, str(path))]
+            )
+            return [
+                Segmentation(replace(grid, array=array), segments, grid.warnings)
+                for array, segments in maps
+            ]
     except (ValueError, IndexError):
         raise InputError(f"The list of segments in {path} is damaged. Save it again.") from None
     volume = _single(stored, path, spacing)
     labels = volume.with_array(as_labels(volume.array, str(path)))
-    return Segmentation(
-        labels, tuple(map(Segment.numbered, count_labels(labels.array))), volume.warnings
-    )
+    segments = tuple(map(Segment.numbered, count_labels(labels.array)))
+    return [Segmentation(labels, segments, volume.warnings)]
 
 
 def read_mask(path: Path, spacing: Sequence[float] | None) -> Volume:
@@ -102,9 +114,15 @@ def _read(path: Path, series: str | None) -> Stored:
             raise InputError(f"{path} does not exist.")
         for ending, reader in _READERS.items():
             if path.name.lower().endswith(ending):
-                return reader(path)
+                return _without_series(reader(path), path, series)
+        if header := nifti.partner(path, "hdr"):
+            return _without_series(nifti.read(header), path, series)
+        if dicom.is_index(path):
+            return _read_folder(path.parent, series)
         if dicom.is_dicom(path):
-            return dicom.read([path], path, series)
+            return dicom.read(dicom.scan([path]), path, series)
+        if path.name.lower().endswith((".img", ".img.gz")):
+            raise InputError(f"{path} holds only voxels. Put its .hdr file beside it.")
     except PermissionError as error:
         raise InputError(f"{error.filename} cannot be read: permission denied.") from error
     except (RuntimeError, OSError, EOFError, ValueError, OverflowError, zlib.error) as error:
@@ -123,13 +141,22 @@ def _read_folder(folder: Path, series: str | None) -> Stored:
         return sorted(p for p in folder.glob(pattern) if p.is_file() and not p.name.startswith("."))
 
     beside = visible("*")
-    if files := [path for path in beside if path.name != "DICOMDIR" and dicom.is_dicom(path)]:
-        return dicom.read(files, folder, series)
+    found = dicom.scan(beside)
+    if any(file.is_image for file in found):
+        return dicom.read(found, folder, series)
     if files := [path for path in beside if path.suffix.lower() in slices.ENDINGS]:
-        return slices.read(files, folder)
-    if files := [path for path in visible("**/*") if dicom.is_dicom(path)]:
-        return dicom.read(files, folder, series)
+        return _without_series(slices.read(files, folder), folder, series)
+    if found := dicom.scan(visible("**/*")):
+        return dicom.read(found, folder, series)
     raise InputError(f"{folder} holds no DICOM files and no numbered slices. Name the image file.")
+
+
+def _without_series(stored: Stored, path: Path, series: str | None) -> Stored:
+    """No refusal, as one --series serves a whole batch, in which formats may be mixed."""
+    if series is None:
+        return stored
+    note = f"{path.name} is not DICOM, so --series {series} does not apply. The one image is used."
+    return replace(stored, warnings=(*stored.warnings, note))
 
 
 def _volume(
@@ -146,6 +173,7 @@ def _volume(
     matrix = stored.ijk_to_ras.copy()
     warnings = list(stored.warnings)
     if spacing is not None:
+        warnings = [text for text in warnings if "--spacing" not in text]  # Their advice is taken.
         matrix[:3, :3] *= np.array(checked_spacing(spacing)) / np.linalg.norm(
             matrix[:3, :3], axis=0
         )
@@ -154,7 +182,7 @@ def _volume(
             f"{path.name} gives no voxel size along {', '.join(stored.unmeasured)}, so 1 mm is "
             "assumed and volumes are not true. Give the size with --spacing."
         )
-    return Volume(array, matrix, tuple(warnings))
+    return Volume(array, matrix, tuple(warnings), header=stored.header)
 
 
 def is_grey(channels: np.ndarray) -> bool:

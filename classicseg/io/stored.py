@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, field
 from io import BufferedIOBase
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Stored:
     """A file's voxels, indexed ``[frame, channel, k, j, i]``.
 
     `unmeasured` names the axes whose voxel size the file does not give; they are 1 mm.
-    `warnings` say what else the reader had to assume or leave out.
+    `warnings` say what else the reader had to assume or leave out. `header` is the `Volume`'s.
     """
 
     array: np.ndarray
@@ -27,6 +28,7 @@ class Stored:
     unmeasured: str = ""
     metadata: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    header: dict[str, Any] = field(default_factory=dict)
 
 
 def open_maybe_gzipped(path: Path) -> BufferedIOBase:

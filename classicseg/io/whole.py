@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import ClassicSegError
+from .itk import scratch_folder
 
 
 @contextmanager
@@ -16,7 +17,8 @@ def whole_file(path: str | os.PathLike[str], ending: str) -> Iterator[Path]:
     """A file to write in the temporary folder, which takes the place of `path` once it is complete."""
     full = tempfile.gettempdir()
     try:
-        with tempfile.TemporaryDirectory(prefix="classicseg-") as folder:
+        with scratch_folder() as folder:
+            full = str(Path(folder).parent)
             yield (draft := Path(folder) / f"draft{ending}")
             target = Path(os.path.realpath(path))
             full = str(target.parent)

@@ -9,13 +9,13 @@ import numpy as np
 from ..errors import InputError
 from ..segments import MOST_SEGMENTS, Segmentation
 from ..volume import Volume
-from . import itk, mgh, nifti, seg_nrrd, slices, tiff
+from . import mgh, nifti, nrrd_meta, seg_nrrd, slices, tiff
 from .whole import whole_file
 
 PathLike = str | os.PathLike[str]
 
 _WRITERS: dict[str, Callable[[Path, Volume], None]] = {
-    **dict.fromkeys((".seg.nrrd", ".nrrd", ".mha"), itk.write),
+    **dict.fromkeys((".seg.nrrd", ".nrrd", ".mha"), nrrd_meta.write),
     **dict.fromkeys((".nii.gz", ".nii"), nifti.write),
     **dict.fromkeys((".mgz", ".mgh"), mgh.write),
     **dict.fromkeys((".tif", ".tiff"), tiff.write),
@@ -39,6 +39,12 @@ def check_output(
     if path.exists() and any(_is_part_of(path, Path(given)) for given in inputs):
         raise InputError(f"The output {path} is also an input. Choose another name.")
     return ending
+
+
+def check_grid(path: PathLike, grid: Volume) -> None:
+    """Refuse, before any work is done, an output whose format cannot hold this grid."""
+    if Path(path).name.lower().endswith((".nii", ".nii.gz")):
+        nifti.check_writable(grid)
 
 
 def _is_part_of(path: Path, given: Path) -> bool:
@@ -75,6 +81,6 @@ def write_segmentation(segmentation: Segmentation, path: PathLike) -> None:
                 "Write a label map, such as .nrrd or .nii.gz, or pick regions by points."
             )
         with whole_file(path, ending) as draft:
-            itk.write(draft, segmentation.labels, seg_nrrd.fields_of(segmentation))
+            nrrd_meta.write(draft, segmentation.labels, seg_nrrd.fields_of(segmentation))
     else:
         write_volume(segmentation.labels, path)
