@@ -3,9 +3,10 @@ cmake_minimum_required(VERSION 3.20.6...3.28.0 FATAL_ERROR)
 project(ClassicSeg)
 
 # The project has no public address yet; see "Publishing" in docs/architecture.md.
-set(EXTENSION_HOMEPAGE "https://example.org/ClassicSeg")
-set(EXTENSION_ICONURL "${EXTENSION_HOMEPAGE}/raw/main/Resources/ClassicSeg.png")
-set(EXTENSION_SCREENSHOTURLS "${EXTENSION_HOMEPAGE}/raw/main/Resources/RobustSeg.png")
+# The Extensions Index reads these lines as text, so they can hold no variable.
+set(EXTENSION_HOMEPAGE "https://example.org/SlicerClassicSeg")
+set(EXTENSION_ICONURL "https://example.org/SlicerClassicSeg/raw/main/Resources/ClassicSeg.png")
+set(EXTENSION_SCREENSHOTURLS "https://example.org/SlicerClassicSeg/raw/main/Resources/RobustSeg.png")
 set(EXTENSION_CONTRIBUTORS "The ClassicSeg contributors")
 set(EXTENSION_DESCRIPTION "Brain masks, tissue volumes, deep nuclei and microscopy classes in seconds, with no GPU and no download.")
 set(EXTENSION_DEPENDS "NA")

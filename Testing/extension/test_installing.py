@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -107,9 +108,12 @@ def test_a_wheel_and_an_install_from_git_are_alike_and_run_the_demo_elsewhere(cl
     assert all((site / f"{name}Lib" / "logic.py").is_file() for name in MODULES)
 
 
-def test_the_index_entry_and_cmake_name_one_repository_and_pictures_that_exist():
+def test_the_index_reads_one_repository_and_pictures_that_exist_without_running_cmake():
     entry = json.loads((REPOSITORY / "Resources" / "ClassicSeg.json").read_text())
     cmake = (REPOSITORY / "CMakeLists.txt").read_text()
-    assert f'HOMEPAGE "{entry["scm_url"].removesuffix(".git")}"' in cmake
-    pictures = [part.split('"')[0] for part in cmake.split("/raw/main/")[1:]]
-    assert len(pictures) == 2 and all((REPOSITORY / name).is_file() for name in pictures)
+    found = dict(re.findall(r'set\(EXTENSION_(\w+) "(.+?)"\)', cmake))
+    home = entry["scm_url"].removesuffix(".git")
+    assert found["HOMEPAGE"] == home and "slicer" in home.rpartition("/")[2].lower()
+    for address in [found["ICONURL"], *found["SCREENSHOTURLS"].split()]:
+        start, _, name = address.partition("/raw/main/")
+        assert start == home and (REPOSITORY / name).is_file()
