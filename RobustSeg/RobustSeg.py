@@ -12,12 +12,14 @@ _CLONE = Path(__file__).resolve().parents[1]
 if (_CLONE / "classicseg").is_dir() and str(_CLONE) not in sys.path:
     sys.path.insert(0, str(_CLONE))
 
+from classicseg.panel.registration import describe, forget_library_on_reload, register_sample_head
+from classicseg.panel.widgets import Widget
+
+forget_library_on_reload("RobustSeg")
+
 from RobustSegLib import RobustSegLogic
 from RobustSegLib.selftest import RobustSegTest
 from RobustSegLib.widget import RobustSegWidget
-
-from classicseg.panel.registration import describe, register_sample_head
-from classicseg.panel.widgets import Widget
 
 __all__ = ["RobustSeg", "RobustSegLogic", "RobustSegTest", "RobustSegWidget"]
 

@@ -11,12 +11,14 @@ _CLONE = Path(__file__).resolve().parents[1]
 if (_CLONE / "classicseg").is_dir() and str(_CLONE) not in sys.path:
     sys.path.insert(0, str(_CLONE))
 
+from classicseg.panel.registration import describe, forget_library_on_reload
+from classicseg.panel.widgets import Widget
+
+forget_library_on_reload("ShapeModelSeg")
+
 from ShapeModelSegLib import ShapeModelSegLogic
 from ShapeModelSegLib.selftest import ShapeModelSegTest
 from ShapeModelSegLib.widget import ShapeModelSegWidget
-
-from classicseg.panel.registration import describe
-from classicseg.panel.widgets import Widget
 
 __all__ = ["ShapeModelSeg", "ShapeModelSegLogic", "ShapeModelSegTest", "ShapeModelSegWidget"]
 

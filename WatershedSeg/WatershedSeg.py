@@ -12,12 +12,14 @@ _CLONE = Path(__file__).resolve().parents[1]
 if (_CLONE / "classicseg").is_dir() and str(_CLONE) not in sys.path:
     sys.path.insert(0, str(_CLONE))
 
+from classicseg.panel.registration import describe, forget_library_on_reload
+from classicseg.panel.widgets import Widget
+
+forget_library_on_reload("WatershedSeg")
+
 from WatershedSegLib import WatershedSegLogic
 from WatershedSegLib.selftest import WatershedSegTest
 from WatershedSegLib.widget import WatershedSegWidget
-
-from classicseg.panel.registration import describe
-from classicseg.panel.widgets import Widget
 
 __all__ = ["WatershedSeg", "WatershedSegLogic", "WatershedSegTest", "WatershedSegWidget"]
 

@@ -11,6 +11,7 @@ from classicseg.io.case_list import read_case_list
 from classicseg.mrml.nodes import Node
 from classicseg.mrml.segmentations import source_volume
 from classicseg.mrml.tables import table_columns
+from classicseg.mrml.volumes import LABELS
 from classicseg.panel import desktop
 from classicseg.panel.base import Panel
 from classicseg.panel.widgets import fill_grid
@@ -18,19 +19,17 @@ from classicseg.panel.widgets import fill_grid
 from .examples import addExample
 
 _EXAMPLES = 4
+_SEGMENTATION = "vtkMRMLSegmentationNode"
 _PARTS = ("Volume", "Labels")
+_NEXT_SCAN, _NEXT_LABELS = "NextCase.Volume", "NextCase.Labels"
 
 
 class CaseTable:
     def __init__(self, panel: Panel) -> None:
         self._panel, self._settings, ui = panel, panel.settings, panel.ui
         self._listed: tuple[str, list[tuple[Path, ...]]] = "", []
-        for selector in (ui.caseVolumeSelector, ui.caseLabelsSelector):
-            selector.setMRMLScene(slicer.mrmlScene)
-            panel.controls.listen(selector, "currentNodeChanged(vtkMRMLNode*)", self._enable)
-        panel.controls.listen(
-            ui.caseVolumeSelector, "currentNodeChanged(vtkMRMLNode*)", self._onScan
-        )
+        panel.controls.node(ui.caseVolumeSelector, _NEXT_SCAN, desktop.shown_volume)
+        panel.controls.node(ui.caseLabelsSelector, _NEXT_LABELS, self._firstLabels)
         panel.controls.listen(ui.caseTable, "itemSelectionChanged()", self._enable)
         panel.controls.text(ui.labelsEdit, "labels")
         panel.onClick(ui.addCaseButton, self._onAdd)
@@ -49,6 +48,11 @@ class CaseTable:
     def labels(self) -> list[int | str] | None:
         parts = [part.strip() for part in self._settings.get("labels", "").split(",")]
         return [int(part) if part.isdecimal() else part for part in parts if part] or None
+
+    def onSettingChanged(self, name: str) -> None:
+        """Offer the segmentation that was made on the chosen scan."""
+        if name == _NEXT_SCAN and (labels := self._labelsOnScan()) is not None:
+            self._settings.refer(_NEXT_LABELS, labels)
 
     def update(self) -> None:
         cases = self.cases()
@@ -80,8 +84,14 @@ class CaseTable:
         return self._listed[1]
 
     def _chosen(self) -> tuple[Node, Node]:
-        ui = self._panel.ui
-        return ui.caseVolumeSelector.currentNode(), ui.caseLabelsSelector.currentNode()
+        return self._settings.reference(_NEXT_SCAN), self._settings.reference(_NEXT_LABELS)
+
+    def _labelsOnScan(self) -> Node:
+        scan, nodes = self._chosen()[0], desktop.listed_nodes(_SEGMENTATION)
+        return next((n for n in nodes if scan is not None and source_volume(n) is scan), None)
+
+    def _firstLabels(self) -> Node:
+        return self._labelsOnScan() or next(iter(desktop.listed_nodes(_SEGMENTATION, LABELS)), None)
 
     def _selectedRows(self) -> set[int]:
         return {item.row() for item in self._panel.ui.caseTable.selectedItems()}
@@ -99,14 +109,6 @@ class CaseTable:
                 self._settings.refer(f"Case{number}.{part}", node)
         self._settings.set("cases", len(pairs))
         self._settings.refer("Report", None)
-
-    def _onScan(self) -> None:
-        """Offer the segmentation that was made on the chosen scan."""
-        scan = self._chosen()[0]
-        for node in desktop.nodes_of("vtkMRMLSegmentationNode"):
-            if scan is not None and source_volume(node) is scan:
-                self._panel.ui.caseLabelsSelector.setCurrentNodeID(node.GetID())
-                return
 
     def _onAdd(self) -> None:
         pairs = self.cases()

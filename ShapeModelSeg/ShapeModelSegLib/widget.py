@@ -58,7 +58,7 @@ class ShapeModelSegWidget(Panel):
             output, place = map(self.settings.reference, ("Output", "Start"))
             start(self.logic.fit, self.volume, output, start=place, then=self._onFitted)
 
-    def refresh(self) -> None:
+    def followSettings(self) -> None:
         """A scene names its model's file. That is loaded unless it would cost an unsaved model."""
         path = self.settings.get("model", "")
         if path and path not in (self._triedPath, self._filed[1]) and not self._isUnsaved():
@@ -68,7 +68,6 @@ class ShapeModelSegWidget(Panel):
                 self._load(Path(path))
         elif not path and self.logic.model is not None and not self._isUnsaved():
             self.settings.set("model", self._filed[1])  # The model outlives a closed scene.
-        super().refresh()
 
     def update(self) -> None:
         ui, model = self.ui, self.logic.model
@@ -86,6 +85,15 @@ class ShapeModelSegWidget(Panel):
             set_note(ui.modelLabel, text, WARNING_COLOUR if self._isUnsaved() else "")
         self.caseTable.update()
         self.modes.update()
+
+    def onSettingChanged(self, name: str) -> None:
+        self.caseTable.onSettingChanged(name)
+        super().onSettingChanged(name)
+
+    def onReload(self) -> None:
+        question = _("The trained model has not been saved, and reloading will discard it.")
+        if not self._isUnsaved() or slicer.util.confirmOkCancelDisplay(question):
+            super().onReload()
 
     def cleanup(self) -> None:
         self.modes.hide()

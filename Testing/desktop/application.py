@@ -16,15 +16,19 @@ from Testing.support.host import Host
 
 from . import editor, pythonqt, scripted, widgets
 from .pythonqt import FAULTS, Wrapper, add_module
+from .samples import SampleDataLogic, SampleDataWidget
+from .selector import qMRMLNodeComboBox
 from .views import SliceView, ThreeDView
 
 MODULES = ("RobustSeg", "WatershedSeg", "ShapeModelSeg")
+FOLDERS = [Path(__file__).parents[2] / name for name in MODULES]
 
 os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
 QT = QtWidgets.QApplication.instance() or QtWidgets.QApplication(["Slicer"])
 QT.setFont(QtGui.QFont(QT.font().family(), 10))
-for part in (pythonqt, widgets, scripted, editor):
+for part in (pythonqt, scripted, editor):
     part.install()
+widgets.install(qMRMLNodeComboBox)
 
 
 class _Faults(logging.Handler):
@@ -51,7 +55,8 @@ class Application(Host):
         self.window.resize(520, 1200)
         self.window.setObjectName("qSlicerMainWindow")
         self.window.setCentralWidget(QtWidgets.QStackedWidget())
-        self.panels, self.effects, self.samples, self.selected = {}, [], [], None
+        self.panels, self.effects, self.selected = {}, [], None
+        self.samples, self._patch = SampleDataLogic(), patch
         self.translate = lambda context, text: text
         self.confirms, self.exits, self._startup, self._started = [], [], [], False
         self._others = {
@@ -67,31 +72,39 @@ class Application(Host):
         self._log = _Faults(logging.ERROR)
         logging.getLogger().addHandler(self._log)
         self.modules = {}
-        for place in module_folders or [Path(__file__).parents[2] / name for name in MODULES]:
-            patch.syspath_prepend(place)
-            for path in sorted(Path(place).glob("*.py")):
-                self._load(path)
+        for place in FOLDERS if module_folders is None else module_folders:
+            self.add_folder(place)
         self._started = True
         self.window.show()
         self.window.activateWindow()
         for slot in self._startup:
             slot()
 
+    def add_folder(self, place):
+        """As dropping it on Slicer does."""
+        self._patch.syspath_prepend(place)
+        for path in sorted(Path(place).glob("*.py")):
+            self._load(path)
+
     def open_panel(self, name):
         """Select a module, as from the toolbar, and return its widget."""
         if self.selected in self.panels:
+            pythonqt.unwrap(self.panels[self.selected].parent).entered = False
             self.panels[self.selected].exit()
         self.selected = name
+        if name == "SampleData" and name not in self._others:
+            self._others[name] = slicer.modules.SampleDataWidget = SampleDataWidget(self.samples)
         if name in self._others:
             return self._others[name]
         if name not in self.panels:
-            parent = QtWidgets.QWidget()
-            QtWidgets.QVBoxLayout(parent)
-            self.window.centralWidget().addWidget(parent)
-            self.panels[name] = getattr(sys.modules[name], f"{name}Widget")(Wrapper(parent))
-            self.panels[name].setup()
+            frame = scripted.ModuleFrame()
+            QtWidgets.QVBoxLayout(frame)
+            self.window.centralWidget().addWidget(frame)
+            self._set_up(name, frame)
         panel = self.panels[name]
-        self.window.centralWidget().setCurrentWidget(pythonqt.unwrap(panel.parent))
+        frame = pythonqt.unwrap(panel.parent)
+        self.window.centralWidget().setCurrentWidget(frame)
+        frame.entered = True
         panel.enter()
         self.processEvents()
         return panel
@@ -109,7 +122,7 @@ class Application(Host):
         """Fails if any slot raised, or any error was logged."""
         for panel in self.panels.values():
             panel.cleanup()
-        for selector in self.window.findChildren(widgets.qMRMLNodeComboBox):
+        for selector in self.window.findChildren(qMRMLNodeComboBox):
             selector.setMRMLScene(None)
         self.processEvents()
         self.window.close()
@@ -169,6 +182,7 @@ class Application(Host):
             "mainWindow": lambda: Wrapper(self.window) if self._started else None,
             "modulePath": lambda name: self.modules[name].parent.path,
             "selectModule": self.open_panel,
+            "reloadScriptedModule": self._reload,
             "getModuleWidget": self._others.__getitem__,
             "confirmOkCancelDisplay": lambda text: self.confirms.pop(0),
             "loadVolume": lambda path: self.logics["Volumes"].AddArchetypeVolume(
@@ -179,10 +193,26 @@ class Application(Host):
         }
         for name, value in utilities.items():
             patch.setattr(slicer.util, name, value)
-        register = SimpleNamespace(
-            registerCustomSampleDataSource=lambda **source: self.samples.append(source)
-        )
-        add_module("SampleData", SampleDataLogic=register)
+        add_module("SampleData", SampleDataLogic=self.samples)
+
+    def _set_up(self, name, frame):
+        self.panels[name] = getattr(sys.modules[name], f"{name}Widget")(Wrapper(frame))
+        setattr(slicer.modules, f"{name}Widget", self.panels[name])
+        self.panels[name].setup()
+
+    def _reload(self, name):
+        """Runs the entry file alone, only hides the old widgets, and calls neither exit nor enter."""
+        for loaded in [one for one in sys.modules if one.startswith(f"{name}Lib")]:
+            self._patch.setitem(sys.modules, loaded, sys.modules[loaded])  # For the later tests
+        editor.load_source(name, self.modules[name].parent.path)
+        frame = pythonqt.unwrap(self.panels[name].parent)
+        for child in frame.children():
+            if child.isWidgetType():
+                child.hide()
+        self.panels[name].cleanup()
+        while frame.layout().count():
+            frame.layout().takeAt(0)
+        self._set_up(name, frame)
 
     def _save(self, node, path):
         node.AddDefaultStorageNode()

@@ -7,7 +7,8 @@ from pathlib import Path
 import slicer
 from PyQt5 import QtWidgets
 
-from .pythonqt import add_module, unwrap
+from .pythonqt import Wrapper, add_module, unwrap
+from .selector import qMRMLNodeComboBox
 
 
 def load_source(name, path):
@@ -26,6 +27,7 @@ class ScriptedEffect:
         "perSegment",
         "python",
         "requireSegments",
+        "selector",
         "title",
     )
 
@@ -59,6 +61,17 @@ class ScriptedEffect:
         self.logic.SetSourceVolumeNode(volume)
         self.logic.SetMaximumNumberOfUndoStates(5)
         self.python.updateGUIFromMRML()
+        self.selector = qMRMLNodeComboBox(host.window)
+        self.selector.setNodeTypes(["vtkMRMLSegmentationNode"])
+        self.selector.setMRMLScene(host.scene)
+        self.selector.setCurrentNode(segmentation)
+        Wrapper(self.selector).connect("currentNodeChanged(vtkMRMLNode*)", self._onSegmentation)
+
+    def _onSegmentation(self, node):
+        """The editor deactivates its effect from its selector's slot, whoever moved that."""
+        if not slicer.mrmlScene.IsBatchProcessing() and node is not self.node.GetSegmentationNode():
+            self.logic.SetSegmentationNode(node)
+            self.python.deactivate()
 
     def addOptionsWidget(self, widget):
         self.frame.layout().addWidget(unwrap(widget))

@@ -5,6 +5,7 @@ import unittest
 from pathlib import Path
 
 import slicer
+from PyQt5 import QtCore, QtWidgets
 
 from .pythonqt import add_module
 
@@ -17,6 +18,13 @@ class ScriptedLoadableModule:
         return str(Path(self.parent.path).parent / "Resources" / name)
 
 
+class ModuleFrame(QtWidgets.QWidget):
+    """The parent of a module's widget. It outlives a Reload."""
+
+    entered = False
+    isEntered = QtCore.pyqtProperty(bool, lambda self: self.entered)
+
+
 class ScriptedLoadableModuleWidget:
     def __init__(self, parent):
         self.parent, self.layout = parent, parent.layout()
@@ -27,6 +35,9 @@ class ScriptedLoadableModuleWidget:
 
     def setup(self):
         assert self.layout is not None
+
+    def onReload(self):
+        slicer.util.reloadScriptedModule(self.moduleName)
 
 
 class ScriptedLoadableModuleTest(unittest.TestCase):

@@ -38,8 +38,17 @@ def choose(combo, text):
     assert row >= 0, f"{text} is not among {[box.itemText(n) for n in range(box.count())]}"
     box.showPopup()
     box.view().setCurrentIndex(box.model().index(row, 0))
-    QtTest.QTest.keyClick(box.view(), Qt.Key_Enter)
+    if box.view().currentIndex().flags() & Qt.ItemIsSelectable:
+        QtTest.QTest.keyClick(box.view(), Qt.Key_Enter)
+    else:  # An action, which only the mouse sets off
+        box.view().clicked.emit(box.view().currentIndex())
     box.hidePopup()
+    slicer.app.processEvents()
+
+
+def step(selector, key):
+    """An arrow key on a closed node selector."""
+    QtTest.QTest.keyClick(_reached(selector).box, key)
     slicer.app.processEvents()
 
 

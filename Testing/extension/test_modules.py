@@ -7,6 +7,7 @@ import pytest
 
 import classicseg
 from classicseg.data import SAMPLE_HEAD
+from Testing.desktop.application import FOLDERS, Application
 from Testing.support import scans
 from Testing.support.host import names
 from Testing.support.phantoms import blocks
@@ -31,10 +32,22 @@ def test_a_module_cites_its_papers_and_its_self_test_passes_beside_the_users_sce
 
 
 def test_sample_data_gets_the_bundled_head_without_a_network(app):
-    (source,) = app.samples
+    (source,) = app.samples.sources["ClassicSeg"]
     assert source["uris"].startswith("file:") and Path(source["thumbnailFileName"]).is_file()
     with urlopen(source["uris"]) as file:
         assert file.read() == SAMPLE_HEAD.read_bytes()
+
+
+@pytest.mark.parametrize("opened", ["before", "after"])
+def test_sample_data_lists_the_head_once_without_a_restart(tmp_path, monkeypatch, opened):
+    app = Application(tmp_path, monkeypatch, [])
+    if opened == "before":
+        app.open_panel("SampleData")
+    app.add_folder(FOLDERS[0])
+    assert app.open_panel("SampleData").buttons() == ["Colin27", "Load data from URL"]
+    app.modules["RobustSeg"].registerSampleData()
+    assert app.open_panel("SampleData").buttons() == ["Colin27", "Load data from URL"]
+    app.quit()
 
 
 def test_the_console_example(app, capsys):

@@ -59,7 +59,7 @@ class QueueGrowingEffect(AbstractScriptedSegmentEditorEffect):
         self.applyButton = qt.QPushButton(_("Apply"))
         self.applyButton.toolTip = _("Replace the segments by the preview.")
         self.previewButton.connect("clicked()", self.onPreview)
-        self.discardButton.connect("clicked()", self.deactivate)
+        self.discardButton.connect("clicked()", self.onDiscard)
         self.applyButton.connect("clicked()", self.onApply)
         buttons = row_of(self.previewButton, self.discardButton, self.applyButton)
         for widget in (buttons, *self.runner.widgets):
@@ -79,12 +79,9 @@ class QueueGrowingEffect(AbstractScriptedSegmentEditorEffect):
             self.applyButton.enabled = self.discardButton.enabled = bool(ready)
 
     def deactivate(self) -> None:
-        if self.runner is not None:
-            self.runner.cancel()
-        if not slicer.mrmlScene.IsClosing():
-            desktop.remove(self.preview)
-        self.preview = self._seeds = None
-        self.updateGUIFromMRML()
+        """The editor also calls this from its node selector's slot, where no node may be removed."""
+        if (preview := self._release()) is not None:
+            qt.QTimer.singleShot(0, lambda: desktop.remove(preview))
 
     def cleanup(self) -> None:
         if self.runner is not None:
@@ -92,13 +89,16 @@ class QueueGrowingEffect(AbstractScriptedSegmentEditorEffect):
 
     def onPreview(self) -> None:
         assert self.runner is not None
-        self.deactivate()
+        self.onDiscard()
         editor = self.scriptedEffect.parameterSetNode()
         self._seeds = editor.GetSegmentationNode()
         visible = list(self._seeds.GetDisplayNode().GetVisibleSegmentIDs())
         logic = WatershedSegLogic(slicer.mrmlScene)
         arguments = editor.GetSourceVolumeNode(), self._seeds, visible
         self.runner.start(logic.previewGrowth, *arguments, then=self._onGrown)
+
+    def onDiscard(self) -> None:
+        desktop.remove(self._release())
 
     def onApply(self) -> None:
         self.scriptedEffect.saveStateForUndo()
@@ -108,7 +108,15 @@ class QueueGrowingEffect(AbstractScriptedSegmentEditorEffect):
                 grown = slicer.vtkOrientedImageData()
                 self.preview.GetBinaryLabelmapRepresentation(segmentID, grown)
                 self.scriptedEffect.modifySegmentByLabelmap(self._seeds, segmentID, grown, replace)
-        self.deactivate()
+        self.onDiscard()
+
+    def _release(self) -> Node:
+        """Stop working, and hand over the preview."""
+        if self.runner is not None:
+            self.runner.cancel()
+        preview, self.preview, self._seeds = self.preview, None, None
+        self.updateGUIFromMRML()
+        return preview
 
     def _onGrown(self, preview: Node) -> None:
         self.preview = preview

@@ -1,6 +1,7 @@
 """A panel's settings, in a parameter node that is saved with the scene. See docs/formats.md."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 from ..errors import InputError
@@ -47,6 +48,13 @@ class Settings:
 
     def refer(self, role: str, node: Node) -> None:
         self._marked().SetNodeReferenceID(role, None if node is None else node.GetID())
+
+    def refer_at_first(self, role: str, find: Callable[[], Node]) -> None:
+        """Fill a role that has never held a node. No other node takes the place of a deleted one."""
+        filled = self.get("filled", [])
+        if role not in filled and (node := self.reference(role) or find()) is not None:
+            self.refer(role, node)
+            self.set("filled", [*filled, role])
 
     def _stored(self, key: str, default: Any) -> Any:
         try:

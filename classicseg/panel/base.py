@@ -38,6 +38,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def __init__(self, parent: Widget = None) -> None:
         VTKObservationMixin.__init__(self)
         self.entered = False
+        self._volumeBefore: Node = None
         ScriptedLoadableModuleWidget.__init__(self, parent)
 
     def build(self) -> None:
@@ -47,6 +48,9 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def apply(self) -> None:
         raise NotImplementedError
 
+    def followSettings(self) -> None:
+        """Bring the logic in line with the settings, as the first part of `refresh`."""
+
     def update(self) -> None:
         """Show the module's own state, as part of `refresh`."""
 
@@ -55,15 +59,19 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def whyNot(self) -> str:
         """Why Apply is disabled, or nothing."""
-        if self.volume is None:
-            return str(_("Load a volume first. Sample Data has a head under ClassicSeg."))
-        return ""
+        if self.volume is not None:
+            return ""
+        if desktop.shown_volume() is not None:
+            return str(_("Choose a volume."))
+        return str(_("Load a volume first. Sample Data has a head under ClassicSeg."))
 
     def onSettingChanged(self, name: str) -> None:
         if name == "Volume":
             for key in self.perVolume:
                 self.settings.unset(key)
                 self.settings.refer(key, None)
+        if name == "Mask":
+            self.settings.unset("mask_segment")
         if name in ("Volume", "task"):
             self.placer.stop()
         self.runner.say("")
@@ -83,15 +91,10 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
     def bindMask(self) -> None:
         self.controls.node(self.ui.maskSelector, "Mask")
-        self.controls.listen(
-            self.ui.maskSelector,
-            "currentNodeChanged(vtkMRMLNode*)",
-            lambda: self.settings.unset("mask_segment"),
-        )
         self.controls.segment(self.ui.maskSegmentBox, "Mask", "mask_segment")
 
     def onClick(self, button: Widget, action: Callable[[], object]) -> None:
-        button.connect("clicked()", lambda: self.attempt(action))
+        self.controls.listen(button, "clicked()", lambda: self.attempt(action))
 
     def attempt(self, action: Callable[[], object]) -> None:
         """Do something on the main thread, and show what comes of it."""
@@ -112,11 +115,9 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
             desktop.show_volume(self.volume)
 
     def refresh(self) -> None:
-        scene = slicer.mrmlScene
-        if scene.IsClosing() or scene.IsImporting():
+        if self.controls.watch.changing:  # The watch asks again when that is over.
             return
-        if self.volume is None and (volume := desktop.shown_volume()) is not None:
-            self.settings.refer("Volume", volume)
+        self.followSettings()
         if not self.hasObserver(self.settings.node, "ModifiedEvent", self._refreshSoon):
             self.addObserver(self.settings.node, "ModifiedEvent", self._refreshSoon)
         with self.controls.showing():
@@ -142,7 +143,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self._soon = qt.QTimer()
         self._soon.setSingleShot(True)
         self._soon.connect("timeout()", self.refresh)
-        self.controls = Controls(self.settings, self.onSettingChanged)
+        self.controls = Controls(self.settings, self.onSettingChanged, self._refreshSoon)
         self.runner = Runner(scene, self._refreshSoon)
         self.placer = Placer(self._refreshSoon)
         self.result = ResultSection(self.logic, self.refresh)
@@ -152,8 +153,8 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
 
         buttons = {task: getattr(ui, f"{task}Button") for task in self.tasks}
         self.task = self.controls.radios(buttons, "task")
-        self.controls.node(ui.volumeSelector, "Volume")
-        ui.defaultsButton.connect("clicked()", self.controls.restore_defaults)
+        self.controls.node(ui.volumeSelector, "Volume", desktop.shown_volume)
+        self.controls.listen(ui.defaultsButton, "clicked()", self.controls.restore_defaults)
         self.onClick(ui.applyButton, self._onApply)
         self.build()
         self._byTask = [
@@ -163,9 +164,11 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         ]
 
         self.addObserver(scene, scene.StartCloseEvent, self._onSceneClosing)
-        for event in ("EndClose", "EndImport", "NodeAdded", "NodeRemoved"):
-            self.addObserver(scene, getattr(scene, f"{event}Event"), self._refreshSoon)
+        self.addObserver(scene, scene.StartImportEvent, self._onImporting)
+        self.addObserver(scene, scene.EndImportEvent, self._onImported)
         self.refresh()
+        if getattr(self.parent, "isEntered", False):  # Reload does not enter the new panel.
+            self.enter()
 
     def enter(self) -> None:
         self.entered = True
@@ -177,10 +180,13 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.placer.stop()
 
     def cleanup(self) -> None:
+        """Reload only hides the old widgets, so they are parted and deleted here."""
         self.exit()
         self.runner.close()
+        self.controls.close()
         self.removeObservers()
         self._soon.stop()
+        self.form.deleteLater()
 
     def _reason(self) -> str:
         if self.runner.busy:
@@ -198,6 +204,15 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def _refreshSoon(self, caller: Any = None, event: str = "") -> None:
         """MRML sends its events in the middle of changes, and in bursts."""
         self._soon.start()
+
+    def _onImporting(self, caller: Any, event: str) -> None:
+        self._volumeBefore = self.volume
+
+    def _onImported(self, caller: Any, event: str) -> None:
+        """A scene may bring settings. A result that came after them would be the wrong volume's output."""
+        before, self._volumeBefore = self._volumeBefore, None
+        if self.volume is not before:
+            self.runner.cancel(_("Stopped, because the loaded scene chose another volume."))
 
     def _onSceneClosing(self, caller: Any, event: str) -> None:
         self.placer.stop()

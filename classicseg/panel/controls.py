@@ -11,21 +11,30 @@ from slicer.i18n import translate
 
 from ..mrml.nodes import Node
 from ..mrml.settings import Settings
+from ..mrml.watch import SceneWatch
 from ..parameters import Parameters, Spec
+from .choice import NodeChoice
 from .widgets import Widget, fill_combo, row_of
 
 _FARTHEST = 10**9  # A spin box needs finite limits.
 
 
 class Controls:
-    """`changed` is called with a setting's name after the user has changed it."""
+    """`changed` is called with a setting's name after the user has changed it.
 
-    def __init__(self, settings: Settings, changed: Callable[[str], object]) -> None:
-        self.settings, self._changed = settings, changed
+    `stale` is called when the controls may no longer show the settings. It must not change the scene.
+    """
+
+    def __init__(
+        self, settings: Settings, changed: Callable[[str], object], stale: Callable[[], object]
+    ) -> None:
+        self.settings, self._changed, self._stale = settings, changed, stale
+        self.watch = SceneWatch(settings.scene, stale)
         self.editors: dict[str, Widget] = {}
         self.switches: dict[str, Widget] = {}
         self._showers: list[Callable[[], object]] = []
-        self._showing = False
+        self._choices: list[NodeChoice] = []
+        self._showing = self._closed = False
 
     @contextmanager
     def showing(self) -> Iterator[None]:
@@ -38,28 +47,38 @@ class Controls:
         finally:
             self._showing = before
 
+    def close(self) -> None:
+        """Part the controls from the settings and the scene for good."""
+        self._closed = True
+        self.watch.close()
+        while self._choices:
+            self._choices.pop().close()
+
     def listen(self, widget: Widget, signal: str, action: Callable[[], object]) -> None:
-        """For the user's changes alone. Selectors also change while a scene is closed or read."""
+        """For the user's changes alone. A node selector needs `node`."""
 
         def heard() -> None:
-            scene = self.settings.scene
-            if not (self._showing or scene.IsClosing() or scene.IsImporting()):
+            if self._listening():
                 action()
 
         widget.connect(signal, heard)
 
-    def node(self, selector: Widget, role: str) -> None:
-        def choose() -> None:
-            if selector.currentNode() is not self.settings.reference(role):
-                self.settings.refer(role, selector.currentNode())
+    def node(self, selector: Widget, role: str, first: Callable[[], Node] | None = None) -> None:
+        """`first` suggests a node until the role has held one. A deleted node leaves it empty."""
+        settings = self.settings
+
+        def choose(node: Node) -> None:
+            if node is not settings.reference(role):
+                settings.refer(role, node)
                 self._changed(role)
 
         def show() -> None:
-            node: Node = self.settings.reference(role)
-            selector.setCurrentNodeID("" if node is None else node.GetID())
+            if first is not None:
+                settings.refer_at_first(role, first)
+            choice.show(settings.reference(role))
 
-        selector.setMRMLScene(self.settings.scene)
-        self.listen(selector, "currentNodeChanged(vtkMRMLNode*)", choose)
+        choice = NodeChoice(selector, settings.scene, self._listening, choose, self._stale)
+        self._choices.append(choice)
         self._showers.append(show)
 
     def check(self, box: Widget, key: str) -> None:
@@ -96,7 +115,7 @@ class Controls:
             if node is not None and node.IsA("vtkMRMLSegmentationNode"):
                 segments = node.GetSegmentation()
                 items |= {n: segments.GetSegment(n).GetName() for n in segments.GetSegmentIDs()}
-            fill_combo(combo, items, self.settings.get(key, ""))
+            fill_combo(combo, items, "" if node is None else self.settings.get(key, ""))
             combo.enabled = len(items) > 1
 
         self._store_on(combo, "currentIndexChanged(int)", key, lambda: combo.currentData or "")
@@ -130,6 +149,9 @@ class Controls:
     def restore_defaults(self) -> None:
         self.settings.unset(*self.editors)
         self._changed("")
+
+    def _listening(self) -> bool:
+        return not (self._showing or self._closed or self.watch.changing)
 
     def _editor(self, name: str, spec: Spec) -> Widget:
         if spec.kind is bool:

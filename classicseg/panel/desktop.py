@@ -18,6 +18,16 @@ def nodes_of(class_name: str) -> list[Node]:
     return [scene.GetNthNodeByClass(index, class_name) for index in range(count)]
 
 
+def listed_nodes(*class_names: str) -> list[Node]:
+    """What a selector lists for exactly these classes."""
+    return [
+        node
+        for name in class_names
+        for node in nodes_of(name)
+        if node.GetClassName() == name and not node.GetHideFromEditors()
+    ]
+
+
 def scratch_node(class_name: str, name: str) -> Node:
     """A node that no selector lists and no scene saves."""
     node = slicer.mrmlScene.CreateNodeByClass(class_name)
@@ -48,12 +58,7 @@ def remove(*nodes: Node) -> None:
 def shown_volume() -> Node:
     """The background of a slice view, or else the first volume that is no label map."""
     shown = [view.GetBackgroundVolumeID() for view in nodes_of("vtkMRMLSliceCompositeNode")]
-    volumes = [
-        node
-        for node in nodes_of("vtkMRMLScalarVolumeNode")
-        if node.GetClassName() in ("vtkMRMLScalarVolumeNode", "vtkMRMLVectorVolumeNode")
-        and not node.GetHideFromEditors()
-    ]
+    volumes = listed_nodes("vtkMRMLScalarVolumeNode", "vtkMRMLVectorVolumeNode")
     return min(volumes, key=lambda node: node.GetID() not in shown, default=None)
 
 

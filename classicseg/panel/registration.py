@@ -1,11 +1,24 @@
 """What the modules tell Slicer about themselves."""
 
+import importlib
+import sys
+
 import slicer
 from slicer.i18n import tr as _
 from slicer.i18n import translate
 
 from ..data import SAMPLE_HEAD
-from .widgets import Widget
+from .widgets import Widget, row_of
+
+_CATEGORY = "ClassicSeg"
+
+
+def forget_library_on_reload(module: str) -> None:
+    """Reload runs only the entry file again, whose imports would find the old Lib folder."""
+    if hasattr(slicer.modules, f"{module}Widget"):
+        for name in [name for name in sys.modules if name.partition(".")[0] == f"{module}Lib"]:
+            del sys.modules[name]
+        importlib.invalidate_caches()
 
 
 def describe(module: Widget, title: str, help: str, papers: list[str]) -> None:
@@ -21,15 +34,24 @@ def describe(module: Widget, title: str, help: str, papers: list[str]) -> None:
 
 def register_sample_head(thumbnail: str) -> None:
     """Sample Data copies the bundled file into its cache, so no network is needed."""
-    if hasattr(slicer.modules, "sampledata"):
-        import SampleData
+    if not hasattr(slicer.modules, "sampledata"):
+        return
+    from SampleData import SampleDataLogic
 
-        SampleData.SampleDataLogic.registerCustomSampleDataSource(
-            category="ClassicSeg",
-            sampleName="Colin27",
-            uris=SAMPLE_HEAD.resolve().as_uri(),
-            fileNames=SAMPLE_HEAD.name,
-            nodeNames="Colin27",
-            loadFileTypes="VolumeFile",
-            thumbnailFileName=thumbnail,
-        )
+    if SampleDataLogic.sampleDataSourcesByCategory(_CATEGORY):
+        return
+    SampleDataLogic.registerCustomSampleDataSource(
+        category=_CATEGORY,
+        sampleName="Colin27",
+        uris=SAMPLE_HEAD.resolve().as_uri(),
+        fileNames=SAMPLE_HEAD.name,
+        nodeNames="Colin27",
+        loadFileTypes="VolumeFile",
+        thumbnailFileName=thumbnail,
+    )
+    # Its panel lists the sources only once. Filling a layout empties it first, so ours is a new one.
+    if (panel := getattr(slicer.modules, "SampleDataWidget", None)) is not None:
+        section = row_of()
+        sources = {_CATEGORY: SampleDataLogic.sampleDataSourcesByCategory(_CATEGORY)}
+        panel.categoryLayout.insertWidget(panel.categoryLayout.count() - 1, section)
+        panel.setCategoriesFromSampleDataSources(section.layout(), sources, panel.logic)
