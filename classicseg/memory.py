@@ -1,13 +1,15 @@
-"""How much memory this process may still take."""
+"""How much memory this process may still take, and the control groups that limit it."""
 
 import ctypes
 import math
 import os
 import re
 import sys
+from collections.abc import Iterator
 from pathlib import Path
 
 _CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
 def free_memory(with_swap: bool = True) -> float:
@@ -41,24 +43,29 @@ def _under_ulimit() -> float:
     )
 
 
-def _in_cgroups() -> float:
-    """Any group above ours may hold the limit. Cached files are given up when needed, and do not count."""
+def cgroup_folders(controller: str) -> Iterator[Path]:
+    """Our group and those above it, as any may hold a limit. A container sees its own as the top."""
     try:
-        lines = Path("/proc/self/cgroup").read_text().splitlines()
+        lines = os.fsdecode(_OWN_CGROUPS.read_bytes()).splitlines()
     except OSError:
-        return math.inf
-    versions = {
-        "": (_CGROUPS, "memory.max", "anon "),
-        "memory": (_CGROUPS / "memory", "memory.limit_in_bytes", "total_rss "),
-    }
-    free = math.inf
-    for _, controller, group in (line.split(":", 2) for line in lines):
-        if controller in versions:
-            root, limit, used = versions[controller]
+        return
+    for _, controllers, group in (line.split(":", 2) for line in lines):
+        # Version 2 names no controllers. Version 1 mounts "cpu,cpuacct" under that name, or each one's.
+        if not controllers or controller in controllers.split(","):
             own = Path(group.lstrip("/"))
-            for folder in (root / part for part in (own, *own.parents)):
-                free = min(free, _number(folder / limit) - _number(folder / "memory.stat", used, 0))
-    return free
+            for mount in {controllers, controllers and controller}:
+                yield from (_CGROUPS / mount / part for part in (own, *own.parents))
+
+
+def _in_cgroups() -> float:
+    """Cached files are given up when needed, and do not count."""
+    versions = (("memory.max", "anon "), ("memory.limit_in_bytes", "total_rss "))
+    left = (
+        _number(folder / limit) - _number(folder / "memory.stat", used, 0)
+        for folder in cgroup_folders("memory")
+        for limit, used in versions
+    )
+    return min(left, default=math.inf)
 
 
 def _on_windows(with_swap: bool) -> float:

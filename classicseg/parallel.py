@@ -1,13 +1,17 @@
 """Spreading independent pieces of array work over threads."""
 
+import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
 from typing import TypeVar
 
 import numpy as np
 
 from .errors import InputError
+from .memory import cgroup_folders
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
@@ -19,7 +23,21 @@ _MOST_THREADS = 8  # The work is bound by memory traffic beyond this.
 def core_count() -> int:
     """The cores that this process may use."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return cores or 1
+    return math.ceil(min(cores or 1, _cpu_quota()))
+
+
+@cache
+def _cpu_quota() -> float:
+    """In cores. A container with a quota still sees all the machine's, and is throttled on them."""
+    versions = (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+    least = math.inf
+    for folder in cgroup_folders("cpu"):
+        for names in versions:
+            with suppress(OSError, ValueError):  # No quota is "max" in version 2, and -1 in 1.
+                words = " ".join((folder / name).read_text() for name in names).split()
+                quota, period = map(int, words)
+                least = min(least, quota / period if quota > 0 else math.inf)
+    return least
 
 
 def thread_count(shared_by: int = 1) -> int:
