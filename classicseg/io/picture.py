@@ -6,7 +6,7 @@ import scipy
 from ..intensity import thinned
 from ..segments import Segment, Segmentation
 from ..volume import Orientation, Volume
-from .itk import simple_itk
+from .itk import simple_itk, write_image
 from .whole import whole_file
 from .write import PathLike, check_output
 
@@ -62,8 +62,6 @@ def write_picture(image: Volume, segmentation: Segmentation, path: PathLike) -> 
 
 
 def write_pixels(pixels: np.ndarray, path: PathLike, ending: str) -> None:
-    sitk = simple_itk()
     with whole_file(path, ending) as draft:
-        picture = sitk.GetImageFromArray(pixels, isVector=True)
-        quality = 85 if ending == ".jpg" else -1
-        sitk.WriteImage(picture, str(draft), useCompression=True, compressionLevel=quality)
+        picture = simple_itk().GetImageFromArray(pixels, isVector=True)
+        write_image(draft, picture, 85 if ending == ".jpg" else -1)

@@ -10,16 +10,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..limits import check_size
-from . import itk, tiff
+from . import bitmap, sidecar, tiff
 from .stored import Stored
 
-ENDINGS = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp")
+ENDINGS = (*tiff.ENDINGS, ".png", ".jpg", ".jpeg", ".bmp")
 
 
 def read_picture(path: Path) -> Stored:
-    if path.suffix.lower() in (".tif", ".tiff"):
-        return tiff.read(path)
-    return replace(itk.read(path), ijk_to_ras=itk.FLIP_LPS_RAS, unmeasured="xyz")
+    return sidecar.applied(tiff.read(path) if tiff.is_tiff(path) else bitmap.read(path), path)
 
 
 def numbered(files: Iterable[Path]) -> list[Path]:
@@ -29,20 +27,52 @@ def numbered(files: Iterable[Path]) -> list[Path]:
 
 
 def read(files: list[Path], folder: Path) -> Stored:
+    if whole := _ome_set(files, folder):
+        return read_picture(whole)
     files = _in_order(files, folder)
     first = read_picture(files[0])
     if len(files) == 1:
         return first
     check_size((*first.array.shape[::-1], len(files)), str(folder), 2 * first.array.itemsize)
-    planes = [first.array, *(read_picture(path).array for path in files[1:])]
     expected = (*first.array.shape[:2], 1, *first.array.shape[3:])
-    for path, plane in zip(files, planes, strict=True):
-        if plane.shape != expected:
+    planes: list[Stored] = []
+    for path in files:
+        planes.append(read_picture(path) if planes else first)
+        if planes[-1].array.shape != expected:
             raise InputError(
                 f"{path} is not a single slice of the same size and channels as the others "
                 f"({expected[-1]} x {expected[-2]} pixels). Move it out of the folder."
             )
-    return replace(first, array=np.concatenate(planes, axis=2))
+    array = np.concatenate([plane.array for plane in planes], axis=2)
+    return replace(first, array=array, warnings=_doubts(planes, folder))
+
+
+def _ome_set(files: list[Path], folder: Path) -> Path | None:
+    """A file that stands for all, if they are one OME-TIFF image. Its description gives their order."""
+    tiffs = numbered(filter(tiff.is_tiff, files)) or list(filter(tiff.is_tiff, files))
+    if not tiffs or not (others := tiff.outline(tiffs[0])[1]):
+        return None
+    if strays := sorted(set(tiffs[1:]) - set(others)):
+        raise InputError(
+            f"{strays[0].name} in {folder} is not of the same OME-TIFF image as {tiffs[0].name}. "
+            "Name one file of the image that you want."
+        )
+    return tiffs[0]
+
+
+def _doubts(planes: list[Stored], folder: Path) -> tuple[str, ...]:
+    warnings = list(next((plane.warnings for plane in planes if plane.warnings), ()))
+    if not all(np.allclose(one.ijk_to_ras, planes[0].ijk_to_ras, 1e-3, 0) for one in planes):
+        warnings.append(
+            f"The slices in {folder.name} differ in pixel size, and the first one's is used. "
+            "Give the size with --spacing."
+        )
+    if not bitmap.share_palette(planes):
+        warnings.append(
+            f"The slices in {folder.name} have different palettes, so a stored value may not mean "
+            "the same in each. Save them as greyscale."
+        )
+    return tuple(warnings)
 
 
 def _in_order(files: list[Path], folder: Path) -> list[Path]:
