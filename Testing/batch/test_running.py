@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 
 import classicseg
 from classicseg import Cancelled, ClassParameters, InputError, read_segmentation, run_batch
@@ -154,6 +155,27 @@ def test_a_bids_dataset_gives_bids_derivatives(tmp_path):
     (other / "dataset_description.json").write_text("{}")
     with pytest.raises(InputError, match="another BIDS dataset"):
         run_batch("brain", tmp_path, other)
+
+
+def test_bids_microscopy_is_measured_by_its_sidecar_and_stays_microscopy(tmp_path):
+    (micr := tmp_path / "sub-01" / "micr").mkdir(parents=True)
+    (tmp_path / "dataset_description.json").write_text('{"Name": "Raw"}')
+    (tmp_path / "samples.tsv").write_text(samples := "sample_id\nsample-A\n")
+    tifffile.imwrite(micr / "sub-01_sample-A_CONF.tif", IMAGE.array)
+    size = {"PixelSize": [0.2, 0.25, 1], "PixelSizeUnits": "um"}
+    (micr / "sub-01_sample-A_CONF.json").write_text(json.dumps(size))
+    output = tmp_path / "derivatives" / "classicseg"
+    (case,) = run_batch("classes", tmp_path, output).cases
+    assert case.status == "ok" and case.output.name == "sub-01_sample-A_desc-classes_CONF.tif"
+    assert case.volumes[0].volume_mm3 == pytest.approx(
+        case.volumes[0].voxels * 0.05e-9, abs=0, rel=1e-6
+    )
+    found = read_segmentation(case.output)
+    assert np.mean(found.labels.array == TRUTH) > 0.99 and not found.warnings
+    sidecar = json.loads(case.output.with_suffix(".json").read_text())
+    assert sidecar.items() >= size.items() and sidecar["Labels"]["3"] == "Class 3"
+    assert len(list(case.output.parent.iterdir())) == 2
+    assert (output / "samples.tsv").read_text() == samples
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,26 @@ from .cases import Case, Cohort, naming, stem_of
 
 _DESCRIPTION = "dataset_description.json"
 _T1 = ("anat/*_T1w.nii*", "anat/*_UNIT1.nii*")
-_MICROSCOPY = ("micr/*.tif",)
+_MICROSCOPY = ("micr/*.tif", "micr/*.btf", "micr/*.png")
+_NOT_SCANS = r"^\.|_part-(phase|real|imag)|_photo\."
+# From BIDS 1.11's schema: the entities that our files may have before "desc", in their order
+_ENTITIES = {
+    "anat": (
+        "sub",
+        "ses",
+        "task",
+        "acq",
+        "ce",
+        "rec",
+        "run",
+        "echo",
+        "part",
+        "space",
+        "chunk",
+        "res",
+    ),
+    "micr": ("sub", "ses", "sample", "acq", "stain", "run", "space", "chunk"),
+}
 
 
 def is_bids(folder: Path) -> bool:
@@ -30,29 +50,45 @@ def bids_cases(dataset: Path, method: str, pattern: str) -> Cohort:
     cases: dict[str, Case] = {}
     twins = []
     for path in images:
-        if path.match(pattern) and not re.search(r"^\.|_part-(phase|real|imag)", path.name):
+        if path.match(pattern) and not re.search(_NOT_SCANS, path.name):
             name = (path.relative_to(dataset).parent / stem_of(path)).as_posix()
             if cases.setdefault(name, Case(name, path)).image != path:
                 twins.append(path.name)
     scanned = {path.relative_to(dataset).parts[0] for path in images}
     without = sorted({one.name for one in dataset.glob("sub-*") if one.is_dir()} - scanned)
+    zarrs = sorted(dataset.glob("sub-*/**/micr/*.zarr")) if method == "classes" else []
+    wanted = "a T1w or microscopy image" if method == "classes" else "a T1w image"
     return Cohort(
         list(cases.values()),
-        naming("Subjects without a T1w image were left out", without)
+        naming(f"Subjects without {wanted} were left out", without)
+        + naming("OME-Zarr is not read, and was left out", [path.name for path in zarrs])
         + naming("Files that differ from another in their ending alone were left out", twins),
     )
 
 
 def derivative_names(cases: Sequence[Case], method: str) -> list[str]:
-    """The source's entities, then ours. Its suffix and own description stay where they tell two apart."""
-    suffix = "mask" if method == "brain" else "dseg"
-    parts = [re.fullmatch(r"(.*?)(?:_desc-([^_/]+))?(?:_([^_/]+))?", case.name) for case in cases]
-    found = [part.groups("") for part in parts if part]
-    stems = [stem for stem, _, _ in found]
+    """The source's entities that BIDS allows, then ours. The rest stay where they tell two apart."""
+    parts = [_name_parts(case.name, method) for case in cases]
+    counts = Counter((start, end) for start, _, end in parts)
     return [
-        f"{stem}_desc-{method}{(own + kind) * (stems.count(stem) > 1)}_{suffix}.nii.gz"
-        for stem, own, kind in found
+        f"{start}_desc-{method}{rest * (counts[start, end] > 1)}_{end}"
+        for start, rest, end in parts
     ]
+
+
+def _name_parts(name: str, method: str) -> tuple[str, str, str]:
+    """BIDS has no segmentations of microscopy, so those are processed pictures, with the source's suffix."""
+    folder, _, stem = name.rpartition("/")
+    kind = folder.rpartition("/")[2]
+    *entities, suffix = stem.split("_")
+    by_key = {entity.partition("-")[0]: entity for entity in entities}
+    kept = [by_key[key] for key in _ENTITIES[kind] if key in by_key]
+    rest = "".join(entity.removeprefix("desc-") for entity in entities if entity not in kept)
+    if kind == "micr":
+        end = f"{suffix}.tif"
+    else:
+        rest, end = rest + suffix, "mask.nii.gz" if method == "brain" else "dseg.nii.gz"
+    return f"{folder}/{'_'.join(kept)}", re.sub(r"[^A-Za-z\d]", "", rest), end
 
 
 def describe_dataset(dataset: Path, output: Path) -> None:
@@ -71,17 +107,27 @@ def describe_dataset(dataset: Path, output: Path) -> None:
     }
     write_text(path, json.dumps(description, indent=2))
     write_text(output / ".bidsignore", "*_volumes.csv\n*_report.html\n*_run.json\n")
+    if (samples := dataset / "samples.tsv").is_file():  # Required wherever there is microscopy
+        write_text(output / samples.name, samples.read_text("utf-8-sig", "replace"))
 
 
 def sidecars(output: Path, source: str, record: dict[str, Any]) -> dict[Path, str]:
     """The text of each file that goes with a segmentation. `source` is the scan's path in its dataset."""
-    stem = output.name.removesuffix(".nii.gz")
+    stem = stem_of(output)
     sidecar: dict[str, Any] = {
         "Sources": [f"bids:raw:{source}"],
         "Parameters": record["key"]["parameters"],
     }
     files = {}
-    if record["key"]["method"] == "brain":
+    if "_space-" in stem:
+        sidecar["SpatialReference"] = sidecar["Sources"][0]
+    if "_res-" in stem:
+        sidecar["Resolution"] = "That of the source"
+    if output.parent.name == "micr":
+        sidecar["PixelSize"] = [float(f"{1e3 * size:.7g}") for size in record["spacing"]]
+        sidecar["PixelSizeUnits"] = "um"
+        sidecar["Labels"] = {str(one["label"]): one["name"] for one in record["segments"]}
+    elif record["key"]["method"] == "brain":
         sidecar["Type"] = "Brain"
     else:
         rows = "".join(f"{s['label']}\t{' '.join(s['name'].split())}\n" for s in record["segments"])

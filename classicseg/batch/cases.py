@@ -9,13 +9,17 @@ from itertools import takewhile
 from pathlib import Path
 
 from ..errors import InputError
-from ..io import dicom, itk, slices
-from ..io.case_list import listed_path, read_rows
+from ..io import dicom, nifti, slices, tiff
+from ..io.case_list import listed_path, read_table
 from ..io.read import is_image_name
 from .state import STATE, is_output
 
 _UNREAD = (".img", ".mnc", ".par", ".brik", ".czi", ".lif", ".lsm", ".nd2", ".oib", ".ims")
-_ENDING = re.compile(r"(\.ome|\.seg)?\.(nii\.gz|[a-z]{3,4})$", re.IGNORECASE)
+_ENDING = re.compile(r"(\.ome|\.seg)?\.[a-z][a-z\d]{2,3}(\.gz)?$", re.IGNORECASE)
+_DEVICES = (
+    r"CON|PRN|AUX|NUL|COM\d|LPT\d"  # No file on Windows has such a name before its first dot.
+)
+_LONGEST_NAME = 150  # Bytes, of the 255 that file systems allow
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,8 @@ class Cohort:
 def listed_cases(path: Path, pattern: str) -> Cohort:
     """A missing file is left for its case to fail on."""
     cases = []
-    rows = read_rows(path, ("image",), ("name", "mask"))
+    table = read_table(path, ("image",), ("name", "mask"))
+    rows = table.rows
     for number, cells in rows.items():
         image, mask = (
             listed_path(path, cells[column]) if cells.get(column) else None
@@ -49,7 +54,8 @@ def listed_cases(path: Path, pattern: str) -> Cohort:
     given = Counter(cells["name"].casefold() for cells in rows.values() if cells.get("name"))
     return Cohort(
         [case for case in _distinct(cases) if case.image is None or case.image.match(pattern)],
-        naming("Names given to several rows were told apart", [n for n in given if given[n] > 1]),
+        table.warnings
+        + naming("Names given to several rows were told apart", [n for n in given if given[n] > 1]),
     )
 
 
@@ -78,7 +84,10 @@ def stem_of(path: Path) -> str:
 
 
 def _as_file_name(name: str) -> str:
-    return re.sub(r'[\\/:*?"<>|\x00-\x1f]|^\.', "_", name)[:150]
+    """One that every system takes, as results are copied between them."""
+    name = name.encode(errors="replace")[:_LONGEST_NAME].decode(errors="ignore")
+    name = re.sub(r'[\\/:*?"<>|\x00-\x1f]|^\.|[. ]$', "_", name)
+    return re.sub(rf"(?i)^({_DEVICES})(?= *(\.|$))", r"\1_", name)
 
 
 def _images(folder: Path, outputs: tuple[Path, ...], seen: set[Path]) -> Iterator[Path]:
@@ -96,17 +105,17 @@ def _images(folder: Path, outputs: tuple[Path, ...], seen: set[Path]) -> Iterato
     named = [path for path in files if is_image_name(path.name)]
     pictures = [path for path in named if path.suffix.lower() in slices.ENDINGS]
     scans = tuple(stem_of(path) for path in set(named) - set(pictures))
-    tiffs = {path for path in pictures if path.suffix.lower().startswith(".tif")}
+    tiffs = {path for path in pictures if tiff.is_tiff(path)}
     # Other pictures that are named after a scan are its previews.
     series = slices.numbered(p for p in pictures if p in tiffs or not p.name.startswith(scans))
     has_dicom = any(map(_is_dicom, set(files) - set(named)))
     if has_dicom:
         yield folder
         pictures = [path for path in pictures if not _is_stack(path)]  # Previews of the series
-    elif series and not any(map(_is_stack, series[:3])):
+    elif not (parts := _later_parts(tiffs)) and series and not any(map(_is_stack, series[:3])):
         yield folder
     else:
-        pictures = [path for path in pictures if path not in tiffs]
+        pictures = [path for path in pictures if path not in tiffs or path in parts]
     left_out = set(pictures)
     for path in named:
         if path not in left_out and not path.name.lower().endswith(".seg.nrrd"):
@@ -119,24 +128,33 @@ def _images(folder: Path, outputs: tuple[Path, ...], seen: set[Path]) -> Iterato
 
 
 def _is_unread(path: Path) -> bool:
-    return path.name.lower().removesuffix(".gz").endswith(_UNREAD) and not path.is_dir()
+    is_foreign = path.name.lower().removesuffix(".gz").endswith(_UNREAD)
+    return is_foreign and not path.is_dir() and not nifti.partner(path, "hdr")
 
 
 def _is_dicom(path: Path) -> bool:
-    return (
-        path.name != "DICOMDIR"
-        and path.is_file()
-        and os.access(path, os.R_OK)
-        and dicom.is_dicom(path)
-    )
+    return path.is_file() and os.access(path, os.R_OK) and dicom.is_dicom(path)
 
 
 def _is_stack(path: Path) -> bool:
     """A TIFF that cannot be read counts as one, so that it fails alone."""
+    return tiff.is_tiff(path) and outline_of(path)[0]
+
+
+def outline_of(path: Path) -> tuple[bool, list[Path]]:
     try:
-        return path.suffix.lower().startswith(".tif") and itk.open_header(path).GetDimension() > 2
-    except (RuntimeError, InputError):
-        return True
+        return tiff.outline(path)
+    except (OSError, EOFError, ValueError, InputError):
+        return True, []
+
+
+def _later_parts(tiffs: set[Path]) -> set[Path]:
+    """Of an OME-TIFF image in several files, the first stands for all."""
+    parts: set[Path] = set()
+    for path in sorted(tiffs):
+        if path not in parts:
+            parts.update(other for other in outline_of(path)[1] if other > path)
+    return parts
 
 
 def _distinct(cases: list[Case]) -> list[Case]:

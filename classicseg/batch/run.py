@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -70,7 +70,7 @@ def run_batch(
         parameters: The method's settings.
         model: The file of a shape model, for "shape".
         pattern: Take only the images whose names match, as ``*_T1.nii.gz``.
-        ending: The segmentations' format. BIDS derivatives are always ``.nii.gz``.
+        ending: The segmentations' format. BIDS derivatives are ``.nii.gz``, or ``.tif`` for microscopy.
         workers: Local processes. None takes one for each core, as far as the memory goes.
         scheduler: The address of a Dask scheduler, to use in place of local processes.
         frame: With `channel`, `series` and `spacing`: as in `read_volume`, for every case.
@@ -101,10 +101,11 @@ def run_batch(
     table, report, record = summaries(output, method)
     make_folder(output)
     check_output(table, [source], [".csv"])
+    _check_closed(table)
     if bids := is_bids(source):
         describe_dataset(source, output)
-    if bids and ending not in (ENDINGS[0], ".nii.gz"):
-        warnings += (f"BIDS derivatives are .nii.gz files, so the ending {ending} was not used.",)
+    if bids and ending != ENDINGS[0] and not all(name.endswith(ending) for name in names):
+        warnings += (f"BIDS sets its derivatives' formats, so the ending {ending} was not used.",)
     if not METHODS[method].mask and any(case.mask for case in cases):
         warnings += (f"The method {method} takes no mask, so the list's masks were not used.",)
         cases = [replace(case, mask=None) for case in cases]
@@ -132,9 +133,10 @@ def run_batch(
         "started": started,
         "warnings": warnings,
     }
-    write_text(table, volume_table(results))
     write_report(report, results, run)
     write_text(record, json.dumps(run | {"cases": list(map(summary_of, results))}, indent=2))
+    _check_closed(table)
+    write_text(table, volume_table(results))
     drop_outdated(output, method)
     progress(1, "Done")
     return BatchResult(tuple(results), table, report, record, warnings)
@@ -144,6 +146,18 @@ def summary_of(case: CaseResult) -> dict[str, Any]:
     paths = {"image": case.image, "mask": case.mask, "output": case.output}
     plain = {name: getattr(case, name) for name in ("name", "status", "skipped", "notes")}
     return plain | {name: path and str(path) for name, path in paths.items()}
+
+
+def _check_closed(table: Path) -> None:
+    """On Windows, a file that a spreadsheet has open cannot be replaced."""
+    try:
+        with suppress(FileNotFoundError):
+            table.open("r+b").close()
+    except PermissionError:
+        raise InputError(
+            f"{table} is open in another program, or read-only. Close it and run the batch "
+            "again. Finished cases are kept."
+        ) from None
 
 
 def _model_digest(method: str, model: PathLike | None) -> str | None:

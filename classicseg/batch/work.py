@@ -2,8 +2,8 @@
 
 import hashlib
 import json
-import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import ClassicSegError, InputError, message_for
-from ..io import check_output, read_volume, write_segmentation
+from ..io import check_output, nifti, read_volume, sidecar, tiff, write_segmentation
 from ..io.picture import overlay, write_pixels
 from ..io.read import read_mask
+from ..io.text_header import META_ENDINGS, NRRD_ENDINGS, TextHeader
 from ..io.whole import write_text
 from ..io.write import make_folder
 from ..limits import BYTES_PER_VOXEL
@@ -26,6 +27,7 @@ from ..shape.storage import read_shape_model
 from ..version import __version__
 from ..volume import Volume
 from .bids import sidecars
+from .cases import outline_of
 from .state import set_summaries_aside
 
 Outcome = dict[str, Any]
@@ -99,10 +101,14 @@ def _files_of(path: Path) -> Iterator[Path]:
         yield from sorted(f for f in inside if "/." not in f"/{f.relative_to(path).as_posix()}")
     elif path.is_file():
         yield path
-        if path.suffix.lower() in (".nhdr", ".mhd"):  # The voxels are in another file.
-            line = r"^(?:data ?file:|ElementDataFile *=) *(.*?)\s*$"
-            for name in re.findall(line, path.read_text(errors="replace"), re.MULTILINE):
-                yield path.parent / name
+        yield from sidecar.files_for(path)
+        if tiff.is_tiff(path):
+            yield from outline_of(path)[1]
+        elif path.suffix.lower() in NRRD_ENDINGS + META_ENDINGS:
+            with suppress(OSError, ValueError):
+                yield from TextHeader.of(path).data
+        else:
+            yield from {nifti.partner(path, half) or path for half in ("hdr", "img")} - {path}
 
 
 def _finished(task: Task, key: dict[str, Any]) -> dict[str, Any] | None:
@@ -146,6 +152,7 @@ def _computed(task: Task, key: dict[str, Any], image: Volume, inputs: list[Path]
         ],
         "warnings": list(result.warnings),
         "estimates": result.estimates(),
+        "spacing": image.spacing[::-1].tolist(),
     }
     make_folder(output.parent)
     check_output(output, inputs)

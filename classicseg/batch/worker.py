@@ -6,11 +6,12 @@ script again, and in Slicer the whole application.
 
 import json
 import os
-import queue
+import select
 import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
@@ -20,6 +21,7 @@ from typing import Any
 from .work import Outcome, Task, run_case
 
 _START = "import sys; sys.path.insert(0, sys.argv[1]); from classicseg.batch.worker import serve; serve()"
+_WATCH_SECONDS = 0.05
 
 
 class Worker:
@@ -71,6 +73,10 @@ class Worker:
             self._closed = True
             if (process := self._process) is not None:
                 process.kill()
+                # In Slicer that was only a launcher. The worker behind it ends with its input.
+                assert process.stdin is not None
+                with suppress(OSError):
+                    process.stdin.close()
 
     def _started(self) -> "subprocess.Popen[str]":
         with self._lock:
@@ -93,23 +99,48 @@ class Worker:
 
 
 def serve() -> None:
-    """The worker's side. It ends the moment that its parent does."""
+    """The worker's side. It ends when its input does, and so with its parent, even during a case.
+
+    No thread waits on the input while another works: on Windows, loading numpy's or scipy's
+    libraries would then wait for that read to end.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     # What a library prints must not get among the answers.
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-    orders: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    talking = threading.Lock()
 
-    def listen() -> None:
-        for line in sys.stdin:
-            orders.put(line)
+    def ask(message: dict[str, Any] | None) -> Any:
+        with talking, suppress(OSError):
+            if message is not None:
+                print(json.dumps(message), file=answers, flush=True)
+            if (line := sys.stdin.readline()).endswith("\n"):
+                return json.loads(line)
         os._exit(0)
 
-    def admit(needed: float) -> None:
-        print(json.dumps({"bytes": needed}), file=answers, flush=True)
-        orders.get()
+    def watch() -> None:
+        while True:
+            time.sleep(_WATCH_SECONDS)
+            with talking:
+                if _input_has_ended():
+                    os._exit(0)
 
-    threading.Thread(target=listen, daemon=True).start()
+    order = ask(None)
+    threading.Thread(target=watch, daemon=True).start()
     while True:
-        outcome = run_case(Task(**json.loads(orders.get())), admit)
-        print(json.dumps(outcome), file=answers, flush=True)
+        order = ask(run_case(Task(**order), lambda needed: ask({"bytes": needed})))
+
+
+def _input_has_ended() -> bool:
+    """Without waiting. The parent only ever replies, so between questions all that can come is the end."""
+    if sys.platform == "win32":
+        import _winapi
+        import msvcrt
+
+        try:
+            _winapi.PeekNamedPipe(msvcrt.get_osfhandle(0))
+        except BrokenPipeError:
+            return True
+        return False
+    else:
+        return bool(select.select([0], [], [], 0)[0])
