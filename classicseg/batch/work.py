@@ -17,7 +17,7 @@ from ..io.picture import overlay, write_pixels
 from ..io.read import read_mask
 from ..io.text_header import META_ENDINGS, NRRD_ENDINGS, TextHeader
 from ..io.whole import write_text
-from ..io.write import make_folder
+from ..io.write import check_grid, make_folder
 from ..limits import BYTES_PER_VOXEL
 from ..measure import measure_volumes
 from ..methods import METHODS
@@ -138,10 +138,13 @@ def _write_sidecars(task: Task, record: dict[str, Any], replace: bool) -> None:
 
 def _computed(task: Task, key: dict[str, Any], image: Volume, inputs: list[Path]) -> dict[str, Any]:
     method, output, options = METHODS[key["method"]], Path(task.output), dict[str, Any]()
+    check_grid(output, image)
+    mask_warnings: tuple[str, ...] = ()
     if task.model:
         options["model"] = _model(task.model, key["model"])
     if task.mask:
-        options[method.mask] = read_mask(Path(task.mask), key["reading"]["spacing"])
+        options[method.mask] = mask = read_mask(Path(task.mask), key["reading"]["spacing"])
+        mask_warnings = mask.warnings
     result = method.function(image, parameters=method.kind(**key["parameters"]), **options)
     extras = result.columns()
     record = {
@@ -150,7 +153,7 @@ def _computed(task: Task, key: dict[str, Any], image: Volume, inputs: list[Path]
             asdict(volume) | {"more": dict(zip(extras, more, strict=True))}
             for volume, *more in zip(measure_volumes(result), *extras.values(), strict=True)
         ],
-        "warnings": list(result.warnings),
+        "warnings": [*mask_warnings, *result.warnings],
         "estimates": result.estimates(),
         "spacing": image.spacing[::-1].tolist(),
     }
