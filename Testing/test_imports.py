@@ -7,28 +7,43 @@ import pytest
 
 from Testing.support.scans import REPOSITORY
 
-BASE = {"core", "numpy", "scipy"}
-FAMILIES = {"brain", "robust", "tissues", "watershed", "shape"}
-LIBRARY = BASE | FAMILIES | {"io", "data"}
+CORE = {"core", "numpy"}
+BASE = CORE | {"imageops", "scipy"}
+METHODS = {
+    "brain",
+    "robust",
+    "tissues",
+    "denoising",
+    "watershed",
+    "propagation",
+    "growing",
+    "shape",
+}
+LIBRARY = BASE | METHODS | {"io", "measure", "data"}
 MRML = {"mrml", "slicer", "vtk"}
 LOGIC = LIBRARY | MRML | {"public"}
 QT = {"panel", "qt", "ctk"}
 DESKTOP = {"SampleData", "SegmentEditorEffects", "qSlicerSegmentationsEditorEffectsPythonQt"}
 MAY_IMPORT = {
-    "core": BASE,
+    "core": CORE,
+    "imageops": BASE,
     "io": BASE | {"SimpleITK", "pydicom", "tifffile", "imagecodecs", "PIL"},
-    "brain": BASE,
+    "measure": BASE,
+    "registration": BASE,
     "robust": BASE,
-    "watershed": BASE,
+    "brain": BASE,
     "tissues": BASE | {"brain"},
-    "shape": BASE | {"io"},
-    "data": BASE | {"shape"},
-    "methods": BASE | FAMILIES,
-    "batch": LIBRARY | {"methods", "distributed"},
+    "denoising": BASE,
+    "watershed": BASE | {"denoising"},
+    "propagation": BASE | {"watershed"},
+    "growing": BASE | {"denoising"},
+    "shape": BASE | {"registration", "io"},
+    "data": BASE | {"registration"},
+    "batch": LIBRARY | {"distributed"},
     "public": LIBRARY | {"batch"},
-    "cli": LIBRARY | {"methods", "batch"},
-    "mrml": BASE | MRML | {"io"},
-    "panel": BASE | MRML | QT | DESKTOP | {"data"},
+    "cli": LIBRARY | {"batch"},
+    "mrml": BASE | MRML | {"io", "measure"},
+    "panel": BASE | MRML | QT | DESKTOP | {"data", "measure"},
     "logic": LOGIC,
     "widget": LOGIC | QT | DESKTOP | {"logic"},
 }
@@ -53,8 +68,7 @@ def layer_of(name):
         return top
     if top != "classicseg":
         return "logic" if rest and rest[0] in LOGIC_FILES else "widget"
-    special = {"__init__": "public", "__main__": "cli", "methods": "methods"}
-    return rest[0] if len(rest) > 1 else special.get(rest[0], "core")
+    return {"__init__": "public", "__main__": "cli"}.get(rest[0], rest[0])
 
 
 def imports_of(name):

@@ -3,7 +3,7 @@
 import ast
 import re
 
-from classicseg.limits import BYTES_PER_VOXEL, MAX_VOXELS
+from classicseg.core.limits import BYTES_PER_VOXEL, MAX_VOXELS
 from Testing.support.scans import REPOSITORY
 
 PAGES = {

@@ -4,26 +4,27 @@ from .batch.run import BatchResult, run_batch
 from .batch.summary import CaseResult
 from .brain.extract import BrainResult, extract_brain
 from .brain.parameters import BrainParameters
-from .errors import Cancelled, ClassicSegError, InputError
+from .core.errors import Cancelled, ClassicSegError, InputError
+from .core.segments import Segment, Segmentation
+from .core.version import __version__
+from .core.volume import Volume
+from .denoising.denoise import DenoiseParameters, DenoiseResult, denoise, estimate_noise
+from .growing.regions import GrowParameters, GrowResult, grow_array, grow_regions
 from .io import read_segmentation, read_volume, write_segmentation, write_volume
-from .measure import compare, measure_volumes
-from .picking import pick_structures
+from .measure.overlap import compare
+from .measure.picking import pick_structures
+from .measure.volumes import measure_volumes
+from .propagation.propagate import propagate
+from .propagation.session import Session, SessionParameters
 from .robust.classify import ClassResult, find_classes
 from .robust.parameters import ClassParameters
-from .segments import Segment, Segmentation
 from .shape.cases import TrainingCase, read_training_cases
 from .shape.fit import FitParameters, FitResult, fit_shape_model
 from .shape.model import ShapeModel
 from .shape.storage import read_shape_model, write_shape_model
 from .shape.train import TrainingParameters, TrainingResult, train_shape_model
 from .tissues.classify import TissueParameters, TissueResult, segment_tissues
-from .version import __version__
-from .volume import Volume
-from .watershed.denoise import DenoiseParameters, DenoiseResult, denoise, estimate_noise
-from .watershed.growing import GrowParameters, GrowResult, grow_array, grow_regions
 from .watershed.primitives import Primitives, WatershedParameters, find_primitives
-from .watershed.propagate import propagate
-from .watershed.session import Session, SessionParameters
 
 __all__ = [
     "BatchResult",

@@ -16,13 +16,13 @@ from classicseg import (
     find_classes,
     segment_tissues,
 )
+from classicseg.core.parameters import Parameters, checked_parameters
+from classicseg.core.progress import Progress, silent
 from classicseg.mrml.logic import SceneLogic
 from classicseg.mrml.nodes import Node
 from classicseg.mrml.segmentations import check_output_node
 from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.tables import Curve, fill_chart
-from classicseg.parameters import Parameters, checked_parameters
-from classicseg.progress import Progress, silent
 
 
 class RobustSegLogic(SceneLogic):

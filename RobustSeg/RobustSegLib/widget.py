@@ -6,6 +6,7 @@ from typing import ClassVar
 from slicer.i18n import tr as _
 
 from classicseg import BrainParameters, ClassParameters, TissueParameters
+from classicseg.core.parameters import Parameters
 from classicseg.mrml.nodes import Node
 from classicseg.mrml.tables import curves_of
 from classicseg.panel import desktop
@@ -13,7 +14,6 @@ from classicseg.panel.base import Panel
 from classicseg.panel.picker import Picker
 from classicseg.panel.sketch import draw_curves
 from classicseg.panel.widgets import set_note
-from classicseg.parameters import Parameters
 
 from .logic import RobustSegLogic
 

@@ -8,7 +8,7 @@ import numpy as np
 import slicer
 
 from classicseg import InputError, Segment, Segmentation, TrainingCase
-from classicseg.labels import label_type
+from classicseg.imageops.labels import label_type
 from classicseg.mrml.inputs import image_and_mask, labels_from_node, points_from
 from classicseg.mrml.nodes import Node, check_node
 

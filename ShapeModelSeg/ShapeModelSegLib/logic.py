@@ -22,6 +22,8 @@ from classicseg import (
     train_shape_model,
     write_shape_model,
 )
+from classicseg.core.parameters import checked_parameters
+from classicseg.core.progress import Progress, silent
 from classicseg.io.write import PathLike
 from classicseg.mrml.geometry import matrix_from
 from classicseg.mrml.inputs import image_and_mask, points_from
@@ -30,8 +32,6 @@ from classicseg.mrml.nodes import Node, check_output_kind, new_node
 from classicseg.mrml.segmentations import check_output_node
 from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.tables import Curve, fill_chart, fill_table
-from classicseg.parameters import checked_parameters
-from classicseg.progress import Progress, silent
 
 from .cases import casesFromNodes
 

@@ -8,11 +8,11 @@ import slicer
 from slicer.i18n import tr as _
 
 from classicseg import FitParameters, ShapeModel, TrainingParameters
+from classicseg.core.parameters import Parameters
 from classicseg.mrml.nodes import Node
 from classicseg.panel import desktop
 from classicseg.panel.base import Panel
 from classicseg.panel.widgets import WARNING_COLOUR, set_note
-from classicseg.parameters import Parameters
 
 from .casetable import CaseTable
 from .logic import ShapeModelSegLogic

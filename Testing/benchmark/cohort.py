@@ -16,8 +16,8 @@ from classicseg import (
     read_volume,
     segment_tissues,
 )
-from classicseg.morphology import dilate, erode
-from classicseg.resample import labels_on_grid
+from classicseg.imageops.morphology import dilate, erode
+from classicseg.imageops.resample import labels_on_grid
 from Testing.benchmark.shape import trained
 from Testing.benchmark.tools import row, target, whole_process
 from Testing.support import hard

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from classicseg import extract_brain, find_classes, read_volume, segment_tissues
-from classicseg.resample import labels_on_grid
+from classicseg.imageops.resample import labels_on_grid
 from Testing.benchmark.tools import row, target
 from Testing.support.phantoms import PAPER_LEVELS, PAPER_SLICE, dice, paper_phantom
 from Testing.support.scans import DATA

@@ -9,7 +9,7 @@ import numpy as np
 
 import classicseg
 from classicseg import Volume, read_volume, write_volume
-from classicseg.limits import BYTES_PER_VOXEL
+from classicseg.core.limits import BYTES_PER_VOXEL
 from Testing.benchmark.shape import trained
 from Testing.benchmark.tools import row, target, whole_process
 from Testing.support import scans

@@ -19,9 +19,9 @@ from classicseg import (
     read_volume,
     train_shape_model,
 )
+from classicseg.registration.sampling import blur, lattice, sample, sample_vectors
 from classicseg.shape.cases import fullest_slice
 from classicseg.shape.fit import STEPS
-from classicseg.shape.grid import blur, lattice, sample, sample_vectors
 from Testing.benchmark.tools import row, target, whole_process
 from Testing.support.phantoms import dice
 from Testing.support.scans import DATA

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from classicseg import read_volume, write_shape_model, write_volume
-from classicseg.filters import gradient_magnitude
-from classicseg.morphology import dilate, erode
-from classicseg.resample import labels_on_grid
+from classicseg.imageops.filters import gradient_magnitude
+from classicseg.imageops.morphology import dilate, erode
+from classicseg.imageops.resample import labels_on_grid
 from Testing.benchmark import shape
 from Testing.benchmark.tools import row, target, whole_process
 from Testing.benchmark.watershed import SAGITTAL, mice

@@ -18,8 +18,8 @@ from classicseg import (
     propagate,
     read_volume,
 )
-from classicseg.filters import gradient_magnitude
-from classicseg.morphology import erode
+from classicseg.imageops.filters import gradient_magnitude
+from classicseg.imageops.morphology import erode
 from classicseg.watershed.basins import watershed_basins
 from Testing.benchmark.tools import row, seconds, target
 from Testing.support import scans

@@ -3,8 +3,8 @@ import pytest
 from scipy import ndimage
 
 from classicseg import BrainParameters, Cancelled, InputError, Volume, extract_brain, read_volume
-from classicseg.resample import labels_on_grid
-from classicseg.volume import shifted
+from classicseg.core.volume import shifted
+from classicseg.imageops.resample import labels_on_grid
 from Testing.support import scans
 from Testing.support.phantoms import dice
 from Testing.support.scans import at, small_brain_result, small_head, small_stripped

@@ -4,7 +4,7 @@ from scipy.special import ive
 
 from classicseg.brain.peaks import find_peaks, signatures
 from classicseg.brain.scale_space import build_scale_space, discrete_gaussians
-from classicseg.histogram import Histogram
+from classicseg.imageops.histogram import Histogram
 
 LEVELS = np.arange(256.0)
 

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from classicseg.brain.bias import smooth_fit
 from classicseg.brain.binarise import ising_binarise
 from classicseg.brain.openings import brain_seed, reconstruct, small_opening
 from classicseg.brain.refine import refine_tissue
+from classicseg.imageops.splines import smooth_fit
 
 K, J, I_ = np.ogrid[:60, :60, :100]
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import ndimage
 
 from classicseg import Volume, extract_brain, fit_shape_model, measure_volumes, segment_tissues
+from classicseg.core.volume import shifted
 from classicseg.data.phantoms import shape_phantom
-from classicseg.resample import labels_on_grid
-from classicseg.volume import shifted
+from classicseg.imageops.resample import labels_on_grid
 from Testing.support import hard, scans
 from Testing.support.phantoms import dice
 from Testing.support.scans import at, small_brain_result, small_head

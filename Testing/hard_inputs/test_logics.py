@@ -9,13 +9,14 @@ from RobustSegLib import RobustSegLogic
 from ShapeModelSegLib import ShapeModelSegLogic
 from WatershedSegLib import WatershedSegLogic
 
-from classicseg import InputError, Segment, Segmentation, Volume, limits
+from classicseg import InputError, Segment, Segmentation, Volume
+from classicseg.core import limits
 from classicseg.data.phantoms import shape_phantom
+from classicseg.imageops.resample import labels_on_grid
 from classicseg.mrml.geometry import matrix_from
 from classicseg.mrml.inputs import labels_from_node
 from classicseg.mrml.segmentations import store_segments
 from classicseg.mrml.tables import table_columns
-from classicseg.resample import labels_on_grid
 from Testing.support import hard
 from Testing.support.host import bend, names
 from Testing.support.jobs import IMAGE, JOBS, QUICK, SEEDS, START, TRUTH, agreement, clean_result

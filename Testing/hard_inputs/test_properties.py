@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from classicseg import Volume
-from classicseg.resample import labels_on_grid
+from classicseg.imageops.resample import labels_on_grid
 from Testing.support.jobs import JOBS, QUICK, agreement, clean_result
 from Testing.support.scans import restored
 

@@ -13,7 +13,7 @@ import pytest
 import SimpleITK as sitk
 
 from classicseg import Volume, write_volume
-from classicseg.limits import MAX_VOXELS
+from classicseg.core.limits import MAX_VOXELS
 from Testing.support import scans
 from Testing.support.dicom import write_series
 from Testing.support.jobs import IMAGE, JOBS, TRUTH, write_companions

@@ -18,8 +18,8 @@ from classicseg import (
     write_segmentation,
     write_volume,
 )
+from classicseg.core.segments import CSF
 from classicseg.io import write
-from classicseg.segments import CSF
 from Testing.support.phantoms import oblique
 
 VOXELS = np.random.default_rng(0).integers(0, 200, (5, 16, 17)).astype(np.uint8)

@@ -31,7 +31,7 @@ def test_the_real_head_is_segmented_and_the_scene_survives_saving(host):
     assert np.array_equal(labels_of(other, output, "tissues", volume), before)
     grey = output.GetSegmentation().GetSegment("RobustSeg.tissues.2")
     assert "SCT^389081007^Gray Matter" in grey.GetTerminology()
-    assert grey.GetColor() == pytest.approx(classicseg.segments.GREY_MATTER.colour, abs=1e-5)
+    assert grey.GetColor() == pytest.approx(classicseg.core.segments.GREY_MATTER.colour, abs=1e-5)
     table = table_columns(logic.statisticsTable(output))
     assert table["Volume [mL]"] == pytest.approx(np.bincount(before.ravel())[1:] / 1000, rel=1e-5)
     assert table["Mean"][2] == pytest.approx(scans.head().array[before == 3].mean(), rel=1e-5)

@@ -10,7 +10,7 @@ from classicseg import (
     pick_structures,
     read_volume,
 )
-from classicseg.resample import labels_on_grid
+from classicseg.imageops.resample import labels_on_grid
 from Testing.support.hard import nan_in_a_corner, shaded
 from Testing.support.phantoms import (
     PAPER_LEVELS,

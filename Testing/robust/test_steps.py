@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from classicseg.estimators import shortest_half
+from classicseg.imageops.estimators import shortest_half
 from classicseg.robust.extraction import extract_classes
 from classicseg.robust.labelling import OUTSIDE, Labelling
 from classicseg.robust.local_modes import analysis_windows, enhanced_mode

@@ -3,12 +3,20 @@ import pytest
 from scipy.ndimage import map_coordinates
 from scipy.optimize import least_squares
 
+from classicseg.registration.demons import carried, field_through
+from classicseg.registration.sampling import (
+    affine,
+    apply,
+    blur,
+    lattice,
+    rotation,
+    sample,
+    sample_vectors,
+)
 from classicseg.shape.appearance import Appearance, clique_margins, profiles_at
-from classicseg.shape.grid import affine, apply, blur, lattice, rotation, sample, sample_vectors
 from classicseg.shape.search import Group, remove_outliers
 from classicseg.shape.statistics import Distribution, mean_shape, similarity
 from classicseg.shape.surface import Mesh, boundary, loops
-from classicseg.shape.warp import carried, field_through
 
 ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 RING = Mesh(np.column_stack([np.arange(16), np.roll(np.arange(16), -1)]), 16)

@@ -13,7 +13,7 @@ from classicseg import (
     train_shape_model,
 )
 from classicseg.data.phantoms import SEGMENTS, shape_phantom
-from classicseg.shape.grid import affine, rotation
+from classicseg.registration.sampling import affine, rotation
 from Testing.support import scans
 from Testing.support.shapes import VALUES, coronal, mean_dice, trained
 

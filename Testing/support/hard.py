@@ -5,7 +5,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from classicseg import Volume
-from classicseg.volume import shifted
+from classicseg.core.volume import shifted
 from Testing.support.scans import regridded, restored
 
 

@@ -10,11 +10,12 @@ import sys
 import classicseg
 from classicseg.brain.peaks import Peaks
 from classicseg.cli import make_parser
-from classicseg.histogram import Histogram
-from classicseg.measure import Agreement, SegmentVolume
-from classicseg.parameters import Parameters
+from classicseg.core.parameters import Parameters
+from classicseg.denoising.noise import Noise
+from classicseg.imageops.histogram import Histogram
+from classicseg.measure.overlap import Agreement
+from classicseg.measure.volumes import SegmentVolume
 from classicseg.shape.train import CaseReport
-from classicseg.watershed.noise import Noise
 from Testing.support.scans import REPOSITORY
 
 MODULES = ("RobustSeg", "WatershedSeg", "ShapeModelSeg")

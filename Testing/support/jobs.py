@@ -8,7 +8,7 @@ import numpy as np
 
 import classicseg
 from classicseg import Volume
-from classicseg.resample import labels_on_grid
+from classicseg.imageops.resample import labels_on_grid
 from Testing.support import scans
 from Testing.support.phantoms import blocks, dice, drawn
 from Testing.support.shapes import coronal, trained

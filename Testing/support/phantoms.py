@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from classicseg.volume import Volume
+from classicseg.core.volume import Volume
 
 PAPER_LEVELS = np.array([37.0, 71.0, 93.0, 135.0, 153.0])
 PAPER_SLICE = 62

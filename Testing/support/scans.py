@@ -9,7 +9,7 @@ import numpy as np
 import classicseg
 from classicseg import Volume
 from classicseg.data import SAMPLE_HEAD
-from classicseg.resample import resize
+from classicseg.imageops.resample import resize
 
 REPOSITORY = Path(__file__).parents[2]
 DATA = Path(os.environ.get("CLASSICSEG_DATA", REPOSITORY.parent / "shared" / "data"))

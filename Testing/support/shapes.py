@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from classicseg import Segmentation, TrainingCase, Volume, train_shape_model
+from classicseg.core.volume import shifted
 from classicseg.data.phantoms import shape_phantom
-from classicseg.resample import labels_on_grid
+from classicseg.imageops.resample import labels_on_grid
 from classicseg.shape.cases import fullest_slice
-from classicseg.volume import shifted
 from Testing.support.phantoms import dice
 
 VALUES = (4, 11, 12)

@@ -6,8 +6,8 @@ import pytest
 from scipy import ndimage
 
 from classicseg import InputError, WatershedParameters, find_primitives
-from classicseg.progress import silent
-from classicseg.resample import labels_on_grid
+from classicseg.core.progress import silent
+from classicseg.imageops.resample import labels_on_grid
 from classicseg.watershed.basins import watershed_basins
 from classicseg.watershed.merging import merge_order
 from Testing.support.phantoms import blocks, water_phantom

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from classicseg import InputError, Session, Volume
-from classicseg.intensity import thinned
+from classicseg.imageops.intensity import thinned
 from classicseg.mrml.geometry import is_linear, matrix_from, to_world, voxels_of
 from classicseg.mrml.nodes import Node
 

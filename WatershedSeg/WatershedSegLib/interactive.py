@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from classicseg import InputError, Session, SessionParameters
+from classicseg.core.parameters import checked_parameters
+from classicseg.core.progress import Progress, silent
 from classicseg.mrml.inputs import curve_points, image_and_mask, segment_ids_in
 from classicseg.mrml.logic import SceneLogic, log_warnings, result_segments
 from classicseg.mrml.nodes import SCRIPTED, Node, singleton_node
@@ -21,8 +23,6 @@ from classicseg.mrml.segmentations import (
 from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.tables import fill_table, statistics_columns
 from classicseg.mrml.volumes import LABELS, check_output_volume, store_volume
-from classicseg.parameters import checked_parameters
-from classicseg.progress import Progress, silent
 
 from .binding import ROLES, Binding, fingerprint, session_nodes
 

@@ -17,7 +17,11 @@ from classicseg import (
     find_primitives,
     grow_regions,
 )
-from classicseg.labels import count_labels, label_type
+from classicseg.core.parameters import checked_parameters
+from classicseg.core.progress import Progress, silent
+from classicseg.core.segments import MOST_SEGMENTS
+from classicseg.core.volume import voxels_at
+from classicseg.imageops.labels import count_labels, label_type
 from classicseg.mrml.inputs import image_and_mask, labels_from_node, points_from
 from classicseg.mrml.logic import log_warnings
 from classicseg.mrml.nodes import Node
@@ -29,10 +33,6 @@ from classicseg.mrml.segmentations import (
 )
 from classicseg.mrml.staging import Stages, computed, staged
 from classicseg.mrml.volumes import LABELS, SCALAR, check_output_volume, store_volume
-from classicseg.parameters import checked_parameters
-from classicseg.progress import Progress, silent
-from classicseg.segments import MOST_SEGMENTS
-from classicseg.volume import voxels_at
 
 from .interactive import InteractiveLogic
 from .structures import Structures

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from classicseg import InputError, Segment, Segmentation, Volume
-from classicseg.labels import label_type
+from classicseg.imageops.labels import label_type
+from classicseg.imageops.resample import labels_on_grid
 from classicseg.mrml.geometry import from_world, matrix_from, oriented_image, voxels_of
 from classicseg.mrml.nodes import Node
 from classicseg.mrml.segmentations import (
@@ -16,7 +17,6 @@ from classicseg.mrml.segmentations import (
     segment_labelmap,
     start_afresh,
 )
-from classicseg.resample import labels_on_grid
 
 
 class Structures:

@@ -9,7 +9,7 @@ import slicer
 from slicer.i18n import tr as _
 
 from classicseg import SessionParameters
-from classicseg.measure import cell_text, unit_for
+from classicseg.measure.volumes import cell_text, unit_for
 from classicseg.panel import desktop
 from classicseg.panel.base import Panel
 from classicseg.panel.widgets import Widget, fill_combo, set_note

@@ -6,13 +6,13 @@ from typing import ClassVar
 from slicer.i18n import tr as _
 
 from classicseg import DenoiseParameters, GrowParameters, SessionParameters
+from classicseg.core.parameters import Parameters
 from classicseg.mrml.nodes import Node
 from classicseg.mrml.volumes import LABELS
 from classicseg.panel import desktop
 from classicseg.panel.base import Panel
 from classicseg.panel.picker import Picker
 from classicseg.panel.widgets import set_note
-from classicseg.parameters import Parameters
 
 from .logic import WatershedSegLogic
 from .overlays import showRegions

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.version import __version__
 from ..io.whole import write_text
-from ..version import __version__
 from .cases import Case, Cohort, naming, stem_of
 
 _DESCRIPTION = "dataset_description.json"

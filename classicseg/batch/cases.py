@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import takewhile
 from pathlib import Path
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..io import dicom, nifti, slices, tiff
 from ..io.case_list import listed_path, read_table
 from ..io.read import is_image_name

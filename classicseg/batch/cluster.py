@@ -4,7 +4,7 @@ import queue
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .local import Outcomes
 from .work import Outcome, Task
 from .worker import Worker

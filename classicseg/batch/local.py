@@ -5,9 +5,9 @@ import threading
 from collections.abc import Generator, Sequence
 from functools import partial
 
-from ..errors import message_for
-from ..memory import free_memory
-from ..parallel import core_count, thread_count
+from ..core.errors import message_for
+from ..core.memory import free_memory
+from ..core.threads import core_count, thread_count
 from .work import WORKER_BYTES, Outcome, Task
 from .worker import Worker
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.whole import whole_file
-from ..measure import cell_text, fitting_unit
+from ..measure.volumes import cell_text, fitting_unit
 from .summary import STATUSES, CaseResult
 
 _STYLE = """

@@ -8,19 +8,19 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.parameters import Parameters, Spec, checked_parameters
+from ..core.progress import Progress, silent
+from ..core.version import __version__
 from ..io.read import checked_spacing, is_image_name
 from ..io.whole import write_text
 from ..io.write import PathLike, check_output, make_folder
-from ..methods import METHODS
-from ..parameters import Parameters, Spec, checked_parameters
-from ..progress import Progress, silent
 from ..shape.storage import read_shape_model
-from ..version import __version__
 from .bids import bids_cases, derivative_names, describe_dataset, is_bids
 from .cases import Cohort, folder_cases, listed_cases
 from .cluster import run_on_cluster
 from .local import Outcomes, run_locally
+from .methods import METHODS
 from .report import write_report
 from .state import STATE, drop_outdated, state_of, summaries
 from .summary import CaseResult, case_result, volume_table, with_outliers

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..estimators import NORMAL_SCALE
-from ..measure import SegmentVolume, cell_text, fitting_unit, unit_for
+from ..imageops.estimators import NORMAL_SCALE
+from ..measure.volumes import SegmentVolume, cell_text, fitting_unit, unit_for
 from .cases import Case
 from .work import Outcome
 

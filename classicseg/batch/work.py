@@ -11,23 +11,23 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ClassicSegError, InputError, message_for
+from ..core.errors import ClassicSegError, InputError, message_for
+from ..core.limits import BYTES_PER_VOXEL
+from ..core.segments import Segmentation
+from ..core.version import __version__
+from ..core.volume import Volume
 from ..io import check_output, nifti, read_volume, sidecar, tiff, write_segmentation
 from ..io.picture import overlay, write_pixels
 from ..io.read import read_mask
 from ..io.text_header import META_ENDINGS, NRRD_ENDINGS, TextHeader
 from ..io.whole import write_text
 from ..io.write import check_grid, make_folder
-from ..limits import BYTES_PER_VOXEL
-from ..measure import measure_volumes
-from ..methods import METHODS
-from ..segments import Segmentation
+from ..measure.volumes import measure_volumes
 from ..shape.model import ShapeModel
 from ..shape.storage import read_shape_model
-from ..version import __version__
-from ..volume import Volume
 from .bids import sidecars
 from .cases import outline_of
+from .methods import METHODS
 from .state import set_summaries_aside
 
 Outcome = dict[str, Any]

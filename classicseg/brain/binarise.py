@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..morphology import over_faces
+from ..imageops.morphology import over_faces
 from .peaks import Peaks
 
 _SWEEPS = 3

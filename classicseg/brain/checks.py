@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..errors import InputError
-from ..morphology import close, dilate, fill_holes, squared_distance
-from ..volume import bounding_box
+from ..core.errors import InputError
+from ..core.volume import bounding_box
+from ..imageops.morphology import close, dilate, fill_holes, squared_distance
 
 NOT_T1 = (
     "This method needs a T1-weighted MR scan of the head; T2, FLAIR and CT do not work. "

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..filters import smooth
-from ..morphology import close, dilate, erode, fill_holes
-from ..resample import resize_roughly, shape_at
+from ..imageops.filters import smooth
+from ..imageops.morphology import close, dilate, erode, fill_holes
+from ..imageops.resample import resize_roughly, shape_at
 
 _WIDEST_SULCUS = 14.0  # mm
 _RIM = 2.0  # mm of partial volume and CSF that always lie round the cortex

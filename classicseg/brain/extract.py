@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..filters import smooth
-from ..histogram import Histogram
-from ..labels import mask_on_grid
-from ..limits import check_memory
-from ..parameters import checked_parameters
-from ..progress import Progress, silent
-from ..resample import resize, resize_mask, resize_roughly, shape_at
-from ..segments import BRAIN, Segmentation
-from ..volume import Volume, uncrop
+from ..core.errors import InputError
+from ..core.limits import check_memory
+from ..core.parameters import checked_parameters
+from ..core.progress import Progress, silent
+from ..core.segments import BRAIN, Segmentation
+from ..core.volume import Volume, uncrop
+from ..imageops.filters import smooth
+from ..imageops.histogram import Histogram
+from ..imageops.labels import mask_on_grid
+from ..imageops.resample import resize, resize_mask, resize_roughly, shape_at
+from .bias_correction import FlatBrain, flatten
 from .binarise import ising_binarise, thresholds
 from .checks import NOT_T1, check_view, check_volume, has_leaked
 from .envelope import envelope_of, without_cord
-from .flatten import FlatBrain, flatten
 from .openings import brain_seed, reconstruct, small_opening
 from .parameters import BrainParameters, HeadParameters
 from .peaks import Peaks

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..filters import gradient_magnitude, local_mean, smooth
-from ..morphology import dilate, erode, largest_component
-from ..runs import Components
-from ..volume import Box
-from .bias import smooth_fit
+from ..core.volume import Box
+from ..imageops.components import Components
+from ..imageops.filters import gradient_magnitude, local_mean, smooth
+from ..imageops.morphology import dilate, erode, largest_component
+from ..imageops.splines import smooth_fit
 from .prepare import COARSE
 
 _KNOT_SPACING = 40.0  # mm

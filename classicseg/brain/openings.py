@@ -5,15 +5,15 @@ All on a 1 mm grid, so voxels are millimetres.
 
 import numpy as np
 
-from ..morphology import (
+from ..core.volume import bounding_box, uncrop
+from ..imageops.components import Components
+from ..imageops.morphology import (
     CHAMFER_STEP,
     erode,
     geodesic_distance,
     largest_component,
     over_cube,
 )
-from ..runs import Components
-from ..volume import bounding_box, uncrop
 
 
 def small_opening(binary: np.ndarray) -> np.ndarray:

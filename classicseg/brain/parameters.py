@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..errors import InputError
-from ..parameters import Parameters, _, parameter
+from ..core.errors import InputError
+from ..core.parameters import Parameters, _, parameter
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..histogram import Histogram
+from ..imageops.histogram import Histogram
 from .scale_space import LEAST_LIFETIME, Family, ScaleSpace, Trajectory, build_scale_space
 
 _INVERSION_RECOVERY_RATIO = 0.25

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
-from ..filters import smooth
-from ..intensity import content_box, thinned, usable_voxels, without_spikes
-from ..morphology import over_cube
-from ..resample import resize, shape_at
-from ..volume import Box, Orientation, Volume, bounding_box
+from ..core.errors import InputError
+from ..core.volume import Box, Orientation, Volume, bounding_box
+from ..imageops.filters import smooth
+from ..imageops.intensity import content_box, thinned, usable_voxels, without_spikes
+from ..imageops.morphology import over_cube
+from ..imageops.resample import resize, shape_at
 
 COARSE = 2.0
 """Voxel size of the coarse grid, mm."""

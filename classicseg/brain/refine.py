@@ -8,8 +8,8 @@ go to the fat beside them. All on a 1 mm grid, with white matter at 1.
 
 import numpy as np
 
-from ..morphology import close, dilate, erode, largest_component, over_faces
-from ..resample import resize_roughly, shape_at
+from ..imageops.morphology import close, dilate, erode, largest_component, over_faces
+from ..imageops.resample import resize_roughly, shape_at
 
 _BRAIN, _OTHER = 1, 2
 _LEVELS = 15

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..morphology import close, fill_holes, squared_distance
-from ..volume import bounding_box, uncrop
+from ..core.volume import bounding_box, uncrop
+from ..imageops.morphology import close, fill_holes, squared_distance
 from .checks import LARGEST_BRAIN
 from .prepare import COARSE, Head
 

@@ -6,8 +6,8 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from ..errors import ClassicSegError, InputError, message_for
-from ..version import __version__
+from ..core.errors import ClassicSegError, InputError, message_for
+from ..core.version import __version__
 from . import batch, measure, robust, shape, watershed
 
 

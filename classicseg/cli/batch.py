@@ -5,10 +5,10 @@ import sys
 from collections import Counter
 from pathlib import Path
 
+from ..batch.methods import METHODS
 from ..batch.run import ENDINGS, run_batch, summary_of
 from ..batch.summary import STATUSES
-from ..errors import ClassicSegError
-from ..methods import METHODS
+from ..core.errors import ClassicSegError
 from .options import (
     Commands,
     add_command,

@@ -5,7 +5,8 @@ from dataclasses import asdict, astuple, replace
 from pathlib import Path
 
 from ..io.read import read_layers
-from ..measure import compare_layers, measure_volumes
+from ..measure.overlap import compare_layers
+from ..measure.volumes import measure_volumes
 from .options import Commands, add_command, add_spacing_argument
 from .report import print_table, report
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..core.parameters import Kind, Parameters
+from ..core.volume import Volume, voxels_at
 from ..io import check_output, read_volume
 from ..io.read import read_mask
 from ..io.write import check_grid
-from ..parameters import Kind, Parameters
-from ..volume import Volume, voxels_at
 
 Commands = Any  # argparse keeps the type of add_subparsers() private.
 

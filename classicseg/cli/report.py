@@ -8,14 +8,14 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
+from ..core.progress import Progress, silent
+from ..core.segments import Segmentation
+from ..core.volume import Volume
+from ..imageops.labels import count_labels
 from ..io import write_segmentation
 from ..io.picture import write_picture
-from ..labels import count_labels
-from ..measure import SegmentVolume, cell_text, fitting_unit, measure_volumes
-from ..picking import pick_structures
-from ..progress import Progress, silent
-from ..segments import Segmentation
-from ..volume import Volume
+from ..measure.picking import pick_structures
+from ..measure.volumes import SegmentVolume, cell_text, fitting_unit, measure_volumes
 
 _BAR = 30
 

@@ -4,10 +4,10 @@ import argparse
 from functools import partial
 from pathlib import Path
 
+from ..batch.methods import METHODS, Method
 from ..data import SAMPLE_HEAD
 from ..io import check_output, read_volume
 from ..io.write import make_folder
-from ..methods import METHODS, Method
 from ..tissues.classify import segment_tissues
 from .options import (
     Commands,

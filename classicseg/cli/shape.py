@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..core.errors import InputError
 from ..data.phantoms import shape_phantom
-from ..errors import InputError
 from ..io import check_output, write_segmentation, write_volume
 from ..io.whole import write_text
 from ..io.write import make_folder

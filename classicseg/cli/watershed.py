@@ -3,14 +3,14 @@
 import argparse
 from pathlib import Path
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.segments import Segmentation, segments_for
+from ..denoising.denoise import DenoiseParameters, denoise
+from ..growing.regions import GrowParameters, grow_regions
 from ..io import read_segmentation, write_segmentation, write_volume
-from ..segments import Segmentation, segments_for
-from ..watershed.denoise import DenoiseParameters, denoise
-from ..watershed.growing import GrowParameters, grow_regions
+from ..propagation.propagate import propagate
+from ..propagation.session import SessionParameters
 from ..watershed.primitives import WatershedParameters, find_primitives
-from ..watershed.propagate import propagate
-from ..watershed.session import SessionParameters
 from .options import (
     Commands,
     add_command,

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from ..segments import Segment, Segmentation
-from ..shape.grid import affine, blur, lattice, regrid, rotation
-from ..volume import Volume
+from ..core.segments import Segment, Segmentation
+from ..core.volume import Volume
+from ..registration.sampling import affine, blur, lattice, regrid, rotation
 
 _SHAPE = (48, 60, 52)
 _VOXEL = 2.0

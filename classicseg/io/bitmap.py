@@ -6,8 +6,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ..errors import InputError
-from ..limits import check_size
+from ..core.errors import InputError
+from ..core.limits import check_size
 from . import itk
 from .calibration import on_grid
 from .stored import Stored

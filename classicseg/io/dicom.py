@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import ClassicSegError, InputError
-from ..limits import check_size
+from ..core.errors import ClassicSegError, InputError
+from ..core.limits import check_size
 from .dicom_file import DicomFile, Plane, cut_short, planes_of
 from .dicom_pixels import channels_of, pixels_of
 from .dicom_stack import arranged, main_stack

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..limits import check_size
+from ..core.errors import InputError
+from ..core.limits import check_size
 
 Dataset = Any
 """A pydicom Dataset."""

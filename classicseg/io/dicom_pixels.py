@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
 from . import itk
 from .dicom_file import EXPLICIT, PIXELS, DicomFile, cut_short
 

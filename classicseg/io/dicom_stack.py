@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .dicom_file import Plane
 from .itk import FLIP_LPS_RAS
 

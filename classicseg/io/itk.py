@@ -20,9 +20,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ClassicSegError, InputError
-from ..limits import check_size
-from ..volume import Volume
+from ..core.errors import ClassicSegError, InputError
+from ..core.limits import check_size
+from ..core.volume import Volume
 from .stored import Stored
 from .text_header import META_ENDINGS, NRRD_ENDINGS, TextHeader, decoded
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..volume import Volume
+from ..core.errors import InputError
+from ..core.volume import Volume
 from .stored import Stored, open_maybe_gzipped, read_voxels, write_voxels
 
 # Version, 3 lengths, frames, type, degrees of freedom; "has geometry"; spacing, cosines, centre.

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..volume import Volume
+from ..core.errors import InputError
+from ..core.volume import Volume
 from .nifti_geometry import PLACING, fields_for, placed
 from .stored import Stored, open_maybe_gzipped, read_voxels, write_voxels
 

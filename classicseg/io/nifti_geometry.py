@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..volume import Volume, corner_voxels
+from ..core.errors import InputError
+from ..core.volume import Volume, corner_voxels
 
 Fields = dict[str, Any]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .calibration import millimetres
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import scipy
 
-from ..intensity import thinned
-from ..segments import Segment, Segmentation
-from ..volume import Orientation, Volume
+from ..core.segments import Segment, Segmentation
+from ..core.volume import Orientation, Volume
+from ..imageops.intensity import thinned
 from .itk import simple_itk, write_image
 from .whole import whole_file
 from .write import PathLike, check_output

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..labels import as_labels, count_labels, merge_layers, separate_layers
-from ..segments import Segment, Segmentation
-from ..volume import Volume
+from ..core.errors import InputError
+from ..core.segments import Segment, Segmentation
+from ..core.volume import Volume
+from ..imageops.labels import as_labels, count_labels, merge_layers, separate_layers
 from . import dicom, mgh, nifti, nrrd_meta, seg_nrrd, slices
 from .stored import Stored
 

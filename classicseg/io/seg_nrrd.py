@@ -2,7 +2,7 @@
 
 import re
 
-from ..segments import Segment, Segmentation
+from ..core.segments import Segment, Segmentation
 
 
 def fields_of(segmentation: Segmentation) -> dict[str, str]:

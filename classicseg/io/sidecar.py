@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .calibration import millimetres, on_grid, spacing_of
 from .stored import Stored
 

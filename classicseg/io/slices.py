@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..limits import check_size
+from ..core.errors import InputError
+from ..core.limits import check_size
 from . import bitmap, sidecar, tiff
 from .stored import Stored
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..limits import check_size
+from ..core.errors import InputError
+from ..core.limits import check_size
 
 _CHUNK_BYTES = 1 << 24
 

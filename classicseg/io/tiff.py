@@ -7,8 +7,8 @@ from types import ModuleType
 
 import numpy as np
 
-from ..errors import InputError
-from ..volume import Volume
+from ..core.errors import InputError
+from ..core.volume import Volume
 from . import tiff_full, tiff_plain
 from .calibration import millimetres
 from .stored import Stored, write_voxels

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 _CHANNELS = "CSE"  # Channel, colour sample, emission wavelength
 _UNNAMED = "QI"  # Unknown, and a mere sequence of pages

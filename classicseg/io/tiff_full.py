@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..limits import check_size
-from ..parallel import thread_count
+from ..core.errors import InputError
+from ..core.limits import check_size
+from ..core.threads import thread_count
 from . import ome
 from .calibration import on_grid, tiff_spacing
 from .stored import Stored

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..limits import check_size
+from ..core.errors import InputError
+from ..core.limits import check_size
 from . import itk, ome
 from .calibration import on_grid, tiff_spacing
 from .stored import Stored

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import ClassicSegError
+from ..core.errors import ClassicSegError
 from .itk import scratch_folder
 
 

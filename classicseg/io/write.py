@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
-from ..segments import MOST_SEGMENTS, Segmentation
-from ..volume import Volume
+from ..core.errors import InputError
+from ..core.segments import MOST_SEGMENTS, Segmentation
+from ..core.volume import Volume
 from . import mgh, nifti, nrrd_meta, seg_nrrd, slices, tiff
 from .whole import whole_file
 

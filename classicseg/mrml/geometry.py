@@ -7,8 +7,8 @@ import slicer
 import vtk
 from vtk.util import numpy_support
 
-from ..limits import check_size
-from ..volume import Volume, shifted
+from ..core.limits import check_size
+from ..core.volume import Volume, shifted
 from .nodes import Node
 
 

@@ -8,13 +8,13 @@ import slicer
 from numpy.typing import ArrayLike
 from vtk.util import numpy_support
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.limits import check_size
+from ..core.segments import Segmentation, segments_for
+from ..core.volume import Volume
+from ..imageops.labels import as_labels, count_labels, mask_on_grid
+from ..imageops.resample import labels_on_grid
 from ..io.read import is_grey
-from ..labels import as_labels, count_labels, mask_on_grid
-from ..limits import check_size
-from ..resample import labels_on_grid
-from ..segments import Segmentation, segments_for
-from ..volume import Volume
 from .geometry import is_linear, matrix_from, to_world, voxels_of
 from .nodes import Node, check_node
 from .segmentations import segment_labelmap, segmentation_from_node

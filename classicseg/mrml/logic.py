@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import slicer
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..parameters import Parameters
-from ..picking import pick_structures
-from ..progress import Progress, silent
-from ..segments import Segmentation
-from ..version import __version__
-from ..volume import Volume
+from ..core.errors import InputError
+from ..core.parameters import Parameters
+from ..core.progress import Progress, silent
+from ..core.segments import Segmentation
+from ..core.version import __version__
+from ..core.volume import Volume
+from ..measure.picking import pick_structures
 from .inputs import image_and_mask, labels_from_node, points_from
 from .nodes import Node, attached, check_node
 from .segmentations import (

@@ -8,11 +8,11 @@ import numpy as np
 import slicer
 import vtk
 
-from ..errors import InputError
-from ..labels import label_type, merge_layers
-from ..resample import covering_grid, labels_on_grid
-from ..segments import Segment, Segmentation
-from ..volume import Volume, shifted
+from ..core.errors import InputError
+from ..core.segments import Segment, Segmentation
+from ..core.volume import Volume, shifted
+from ..imageops.labels import label_type, merge_layers
+from ..imageops.resample import covering_grid, labels_on_grid
 from .geometry import from_world, is_linear, matrix_from, oriented_image, to_world, voxels_of
 from .nodes import Node, check_output_kind, new_node
 

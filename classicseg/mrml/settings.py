@@ -4,8 +4,8 @@ import json
 from collections.abc import Callable
 from typing import Any
 
-from ..errors import InputError
-from ..parameters import Kind, Spec
+from ..core.errors import InputError
+from ..core.parameters import Kind, Spec
 from .nodes import Node, singleton_node
 
 SETTINGS_FORMAT = 1

@@ -9,9 +9,9 @@ import slicer
 import vtk
 from vtk.util import numpy_support
 
-from ..measure import fitting_unit, grey_statistics, measure_volumes
-from ..segments import Segmentation
-from ..volume import Volume
+from ..core.segments import Segmentation
+from ..core.volume import Volume
+from ..measure.volumes import fitting_unit, grey_statistics, measure_volumes
 from .nodes import Node, attached
 
 Columns = Mapping[str, Sequence[Any] | np.ndarray]

@@ -3,8 +3,8 @@
 import slicer
 import vtk
 
-from ..errors import InputError
-from ..volume import Volume
+from ..core.errors import InputError
+from ..core.volume import Volume
 from .geometry import from_world, is_linear, oriented_image
 from .nodes import Node, check_output_kind, new_node
 

@@ -9,11 +9,11 @@ from slicer.i18n import tr as _
 from slicer.ScriptedLoadableModule import ScriptedLoadableModuleWidget
 from slicer.util import VTKObservationMixin
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.parameters import Parameters
 from ..mrml.logic import SceneLogic, earlier_results
 from ..mrml.nodes import Node
 from ..mrml.settings import Settings
-from ..parameters import Parameters
 from . import desktop
 from .controls import Controls
 from .placing import Placer

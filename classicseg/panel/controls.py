@@ -9,10 +9,10 @@ import qt
 from slicer.i18n import tr as _
 from slicer.i18n import translate
 
+from ..core.parameters import Parameters, Spec
 from ..mrml.nodes import Node
 from ..mrml.settings import Settings
 from ..mrml.watch import SceneWatch
-from ..parameters import Parameters, Spec
 from .choice import NodeChoice
 from .widgets import Widget, fill_combo, row_of
 

@@ -6,7 +6,7 @@ import ctk
 import qt
 from slicer.i18n import tr as _
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..mrml.logic import SceneLogic
 from ..mrml.nodes import Node
 from ..mrml.segmentations import SURFACE

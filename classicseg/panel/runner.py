@@ -10,7 +10,7 @@ import qt
 import slicer
 from slicer.i18n import tr as _
 
-from ..errors import Cancelled, ClassicSegError, message_for
+from ..core.errors import Cancelled, ClassicSegError, message_for
 from ..mrml.nodes import Node
 from ..mrml.staging import Stages, stages_of
 from .widgets import ERROR_COLOUR, note_label, row_of, set_note

@@ -5,7 +5,7 @@ from typing import Any
 
 import qt
 
-from ..measure import cell_text
+from ..measure.volumes import cell_text
 
 Widget = Any
 """A Qt object. PythonQt's wrappers carry no types."""

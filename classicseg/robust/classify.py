@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..histogram import Histogram, histogram_of
-from ..intensity import usable_voxels
-from ..labels import mask_on_grid
-from ..limits import check_memory
-from ..parallel import in_threads
-from ..parameters import checked_parameters
-from ..progress import Progress, portion, silent
-from ..segments import Segment, Segmentation
-from ..volume import Volume
+from ..core.errors import InputError
+from ..core.limits import check_memory
+from ..core.parameters import checked_parameters
+from ..core.progress import Progress, portion, silent
+from ..core.segments import Segment, Segmentation
+from ..core.threads import in_threads
+from ..core.volume import Volume
+from ..imageops.histogram import Histogram, histogram_of
+from ..imageops.intensity import usable_voxels
+from ..imageops.labels import mask_on_grid
+from .bias_field import SAMPLED_SLICES, shading_of, shading_of_objects
 from .extraction import Candidate, extract_classes
 from .labelling import OUTSIDE, UNLABELLED, Labelling
 from .local_modes import LocalModes, censored, local_modes
 from .parameters import ClassParameters
-from .shading import SAMPLED_SLICES, shading_of, shading_of_objects
 from .stack import Stack
 from .tracking import Track, follow_classes
 from .uneven import find_objects, with_objects

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimators import shortest_half
+from ..imageops.estimators import shortest_half
 
 _FEWEST_WINDOWS = 3
 _MOST_CANDIDATES = 40

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ..morphology import over_cube
-from ..parallel import in_threads, slabs, with_halo
-from ..progress import Progress
+from ..core.progress import Progress
+from ..core.threads import in_threads, slabs, with_halo
+from ..imageops.morphology import over_cube
 from .parameters import ClassParameters
 from .tracking import Track
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimators import shortest_half
+from ..imageops.estimators import shortest_half
 
 _STRIDE = 3
 _MOST_WINDOWS = 20_000  # In a slice. More would cost time and change no estimate.

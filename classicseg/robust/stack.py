@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
-from ..intensity import content_box, level_spikes, thinned
-from ..morphology import pairs
-from ..volume import Box, Orientation, Volume
+from ..core.errors import InputError
+from ..core.volume import Box, Orientation, Volume
+from ..imageops.intensity import content_box, level_spikes, thinned
+from ..imageops.morphology import pairs
+from .bias_field import Shading
 from .parameters import ClassParameters
-from .shading import Shading
 
 _SPIKE = 1.2  # Of the stack's range
 

@@ -7,9 +7,9 @@ from itertools import product
 import numpy as np
 import scipy
 
-from ..morphology import over_faces
+from ..imageops.morphology import over_faces
+from ..registration.sampling import Image, affine, apply
 from .cases import Example
-from .grid import Image, affine, apply
 from .locate import Context, local_contrast, refine
 from .statistics import similarity
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .grid import sample
+from ..registration.sampling import sample
 from .surface import Mesh
 
 _PROFILE = np.arange(-4.0, 5.0)  # Model voxels along the normal

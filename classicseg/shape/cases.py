@@ -7,17 +7,17 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.limits import check_memory
+from ..core.progress import Progress
+from ..core.segments import Segment, Segmentation, segments_for
+from ..core.volume import Volume
+from ..imageops.labels import count_labels, start_on_grid
+from ..imageops.planes import inside_curve, plane_of
 from ..io import read_segmentation, read_volume
 from ..io.case_list import read_case_list
 from ..io.write import PathLike
-from ..labels import count_labels, start_on_grid
-from ..limits import check_memory
-from ..planes import inside_curve, plane_of
-from ..progress import Progress
-from ..segments import Segment, Segmentation, segments_for
-from ..volume import Volume
-from .grid import Image
+from ..registration.sampling import Image
 from .views import PLANES, View, single_plane
 
 _MOST_STRUCTURES = 40  # Training holds a volume for each structure of each case.

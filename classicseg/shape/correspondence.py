@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..errors import InputError
-from ..progress import Progress, portion
-from ..segments import Segment
-from .grid import blur, sample_vectors
+from ..core.errors import InputError
+from ..core.progress import Progress, portion
+from ..core.segments import Segment
+from ..registration.demons import register, warped_shares
+from ..registration.sampling import blur, sample_vectors
 from .surface import boundary
-from .warp import register, warped_shares
 
 _MOST_LANDMARKS = 1200  # On one structure
 _LABEL_WEIGHT = 3.0  # Against grey levels of deviation 1

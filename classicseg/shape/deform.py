@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .grid import blur
+from ..registration.demons import matched, warped, warped_share
+from ..registration.sampling import blur
 from .labelling import Evidence
 from .locate import correlation
 from .model import Atlas
-from .warp import matched, warped, warped_share
 
 
 def evidence_of(

@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..labels import label_type
-from ..limits import check_memory
-from ..morphology import touches_border
-from ..parallel import in_threads
-from ..parameters import Parameters, _, checked_parameters, parameter
-from ..progress import Progress, portion, silent
-from ..segments import Segmentation
-from ..volume import Orientation, Volume, voxels_at
+from ..core.errors import InputError
+from ..core.limits import check_memory
+from ..core.parameters import Parameters, _, checked_parameters, parameter
+from ..core.progress import Progress, portion, silent
+from ..core.segments import Segmentation
+from ..core.threads import in_threads
+from ..core.volume import Orientation, Volume, voxels_at
+from ..imageops.labels import label_type
+from ..imageops.morphology import touches_border
+from ..registration.demons import carried, field_through, register
+from ..registration.sampling import Image, affine, apply, sample, voxels_under
 from .deform import evidence_of, fit_scores
-from .grid import Image, affine, apply, sample, voxels_under
 from .labelling import label_points
 from .locate import best_match, local_contrast, locate, refine
 from .model import ShapeModel
 from .search import search
 from .views import PLANES, View, standard_index
-from .warp import carried, field_through, register
 
 STEPS = (
     "placed",

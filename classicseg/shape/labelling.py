@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from ..parallel import in_threads
-from .grid import blur, sample
-from .warp import warped_share
+from ..core.threads import in_threads
+from ..registration.demons import warped_share
+from ..registration.sampling import blur, sample
 
 FEATURES = 12
 _NEAR = 0.004

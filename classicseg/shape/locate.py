@@ -12,10 +12,10 @@ from itertools import product
 import numpy as np
 import scipy
 
-from ..parallel import in_threads
-from ..progress import Progress
-from ..volume import corner_voxels
-from .grid import Image, affine, apply, blur, lattice, rotation, sample
+from ..core.progress import Progress
+from ..core.threads import in_threads
+from ..core.volume import corner_voxels
+from ..registration.sampling import Image, affine, apply, blur, lattice, rotation, sample
 
 _CONTRAST_REACH = 3.0  # Context voxels
 _SEARCH_VOXEL = 2.0  # Context voxels

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..segments import Segment
+from ..core.errors import InputError
+from ..core.segments import Segment
+from ..registration.sampling import apply
 from .appearance import Appearance
-from .grid import apply
 from .locate import Context
 from .search import Group
 from .statistics import Distribution

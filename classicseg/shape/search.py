@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
+from ..registration.sampling import rotation
 from .appearance import Appearance, fitness
-from .grid import rotation
 from .statistics import Distribution
 from .surface import Mesh
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .grid import affine, apply
+from ..registration.sampling import affine, apply
 
 _EXPLAINED = 0.98
 _OUTLIER_SHARE = 4.0

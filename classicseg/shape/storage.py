@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..core.segments import Segment
 from ..io.whole import whole_file
 from ..io.write import PathLike, check_output
-from ..segments import Segment
 from .appearance import Appearance
 from .labelling import FEATURES
 from .locate import Context

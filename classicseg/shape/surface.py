@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from .grid import blur, lattice, sample, sample_vectors
+from ..registration.sampling import blur, lattice, sample, sample_vectors
 
 
 @dataclass(frozen=True, eq=False)

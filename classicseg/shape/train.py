@@ -6,23 +6,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ..errors import InputError
-from ..parameters import Parameters, _, checked_parameters, parameter
-from ..progress import Progress, portion, silent
-from ..segments import Segment
+from ..core.errors import InputError
+from ..core.parameters import Parameters, _, checked_parameters, parameter
+from ..core.progress import Progress, portion, silent
+from ..core.segments import Segment
+from ..registration.demons import matched, register, warped, warped_shares
+from ..registration.sampling import Image, affine, apply, blur, sample, sample_vectors, voxels_under
 from .alignment import context_of, model_grid, poses_of, unseen_share
 from .appearance import Appearance
 from .cases import Example, TrainingCase, examples_from
 from .correspondence import automatic_landmarks, given_landmarks, grouping_of, label_fields
 from .deform import evidence_of, fit_scores
-from .grid import Image, affine, apply, blur, sample, sample_vectors, voxels_under
 from .labelling import learn_weights
 from .model import Atlas, ShapeModel
 from .statistics import Distribution
 from .surface import Mesh
 from .validation import fitted_dice, reconstruction_error
 from .views import PLANES
-from .warp import matched, register, warped, warped_shares
 
 _FEW = 3  # With fewer cases than this, variation is generated.
 _FEWEST_SHAPES = 8

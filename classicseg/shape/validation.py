@@ -3,10 +3,10 @@
 import numpy as np
 import scipy
 
-from ..errors import InputError
+from ..core.errors import InputError
+from ..registration.sampling import apply, sample
 from .cases import Example
 from .fit import fit_shape_model
-from .grid import apply, sample
 from .model import ShapeModel
 
 

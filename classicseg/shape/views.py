@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError
-from ..intensity import level_spikes, thinned, usable_voxels
-from ..planes import plane_of
-from ..volume import Orientation, Volume, filled_slices
-from .grid import Image, affine, apply
+from ..core.errors import InputError
+from ..core.volume import Orientation, Volume, filled_slices
+from ..imageops.intensity import level_spikes, thinned, usable_voxels
+from ..imageops.planes import plane_of
+from ..registration.sampling import Image, affine, apply
 
 _FEWEST_VOXELS = 4
 _BRIGHTEST = 1.5

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from ..brain.bias_correction import flatten
 from ..brain.checks import check_mask
 from ..brain.extract import cut_brain, stored_labels
-from ..brain.flatten import flatten
 from ..brain.parameters import HeadParameters
 from ..brain.prepare import prepare_head
 from ..brain.stripped import stripped_brain
-from ..histogram import Histogram
-from ..labels import mask_on_grid
-from ..limits import check_memory
-from ..morphology import dilate
-from ..parameters import _, checked_parameters, parameter
-from ..progress import Progress, portion, silent
-from ..segments import CSF, GREY_MATTER, WHITE_MATTER, Segmentation
-from ..volume import Volume, bounding_box, uncrop
+from ..core.limits import check_memory
+from ..core.parameters import _, checked_parameters, parameter
+from ..core.progress import Progress, portion, silent
+from ..core.segments import CSF, GREY_MATTER, WHITE_MATTER, Segmentation
+from ..core.volume import Volume, bounding_box, uncrop
+from ..imageops.histogram import Histogram
+from ..imageops.labels import mask_on_grid
+from ..imageops.morphology import dilate
+from .bias_field import residual_shading
 from .levels import denoised, tissue_levels
-from .shading import residual_shading
 
 _SEGMENTS = (CSF, GREY_MATTER, WHITE_MATTER)
 # A folded sheet thinner than two voxels never reaches its tissue's level, and the cortex is such a

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimators import NORMAL_SCALE, shortest_half
-from ..filters import gradient_magnitude, local_mean, smooth
-from ..morphology import dilate, erode, over_faces, pairs
-from ..parallel import by_slabs
+from ..core.threads import by_slabs
+from ..imageops.estimators import NORMAL_SCALE, shortest_half
+from ..imageops.filters import gradient_magnitude, local_mean, smooth
+from ..imageops.morphology import dilate, erode, over_faces, pairs
 
 _ROUNDS = 2
 _NUCLEUS_RADIUS = 3.0  # mm

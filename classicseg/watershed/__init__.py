@@ -1,1 +1,1 @@
-"""Denoising, volume primitives, slice propagation and queue-based growing."""
+"""Volume primitives: the watershed and the merging of Sijbers et al."""

@@ -10,9 +10,9 @@ from itertools import product
 
 import numpy as np
 
-from ..morphology import over_cube, over_faces
-from ..parallel import by_slabs
-from ..runs import Components
+from ..core.threads import by_slabs
+from ..imageops.components import Components
+from ..imageops.morphology import over_cube, over_faces
 
 
 def watershed_basins(relief: np.ndarray, connectivity: int = 26) -> tuple[np.ndarray, int]:

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..morphology import pairs
-from ..parallel import in_threads, slabs
-from ..progress import Progress
-from ..runs import roots_of
+from ..core.progress import Progress
+from ..core.threads import in_threads, slabs
+from ..imageops.components import roots_of
+from ..imageops.morphology import pairs
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ..filters import gradient_magnitude
-from ..intensity import level_spikes, usable_voxels
-from ..labels import label_type, mask_on_grid
-from ..limits import check_memory
-from ..morphology import pairs
-from ..parallel import by_slabs
-from ..parameters import _, checked_parameters, parameter
-from ..progress import Progress, portion, silent
-from ..volume import Volume, bounding_box, uncrop
+from ..core.limits import check_memory
+from ..core.parameters import _, checked_parameters, parameter
+from ..core.progress import Progress, portion, silent
+from ..core.threads import by_slabs
+from ..core.volume import Volume, bounding_box, uncrop
+from ..denoising.denoise import DenoiseParameters, filtered, scaled
+from ..denoising.noise import Noise
+from ..imageops.filters import gradient_magnitude
+from ..imageops.intensity import level_spikes, usable_voxels
+from ..imageops.labels import label_type, mask_on_grid
+from ..imageops.morphology import pairs
 from .basins import watershed_basins
-from .denoise import DenoiseParameters, filtered, scaled
 from .merging import MergeOrder, merge_order
-from .noise import Noise
 
 MOST_MERGED = 0.95
 _LEAST_VARIANCE = 0.01  # Of the noise's: about what the filter leaves in an even region.

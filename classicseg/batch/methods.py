@@ -1,0 +1,41 @@
+"""The methods that need nothing drawn, as commands and batches call them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ..brain.extract import extract_brain
+from ..brain.parameters import BrainParameters
+from ..core.parameters import Parameters
+from ..core.segments import Segmentation
+from ..robust.classify import find_classes
+from ..robust.parameters import ClassParameters
+from ..shape.fit import FitParameters, fit_shape_model
+from ..tissues.classify import TissueParameters, segment_tissues
+
+
+@dataclass(frozen=True)
+class Method:
+    """`mask` is the argument of `function` that takes a case's mask, or empty."""
+
+    summary: str
+    kind: type[Parameters]
+    function: Callable[..., Segmentation]
+    mask: str
+
+
+METHODS = {
+    "brain": Method("Brain mask of a T1 head", BrainParameters, extract_brain, "mask"),
+    "tissues": Method(
+        "CSF (1), grey (2) and white matter (3) of a T1 scan",
+        TissueParameters,
+        segment_tissues,
+        "brain_mask",
+    ),
+    "classes": Method(
+        "Classes of any stack, their number found automatically",
+        ClassParameters,
+        find_classes,
+        "mask",
+    ),
+    "shape": Method("A shape model's structures", FitParameters, fit_shape_model, ""),
+}

@@ -1,0 +1,1 @@
+"""The volume type, segments, parameters, errors, progress, limits and threads."""

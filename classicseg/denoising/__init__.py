@@ -1,0 +1,1 @@
+"""The structure-adaptive filter of Sijbers et al., and the noise estimate."""

@@ -1,0 +1,1 @@
+"""Queue-based region growing, after Thiran, Warscotte and Macq."""

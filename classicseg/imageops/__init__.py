@@ -1,0 +1,1 @@
+"""Morphology, filters, connected components, resampling and histograms."""

@@ -1,0 +1,135 @@
+"""Binary morphology by whole-array shifts. Radii and distances are in voxels.
+
+scipy and SimpleITK have these operations, but take seconds on a head where shifts of bytes take
+tens of milliseconds.
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ..core.threads import by_slabs
+from .components import Components
+
+CHAMFER_STEP = 3
+"""What `geodesic_distance` counts for a step through a face; edges count 4 and corners 5."""
+
+_FAR = 250  # Leaves room to add a step without overflowing a byte.
+
+
+def pairs(axis: int, step: int = 1) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+    """Indices of all voxels that have a neighbour `step` further on, and of those neighbours."""
+    before = (slice(None),) * axis
+    return (*before, slice(None, -step)), (*before, slice(step, None))
+
+
+def with_neighbours(combine: np.ufunc, array: np.ndarray, axis: int) -> np.ndarray:
+    """Combine each voxel with its two neighbours along one axis, where they exist."""
+    result = array.copy()
+    near, far = pairs(axis)
+    combine(result[near], array[far], out=result[near])
+    combine(result[far], array[near], out=result[far])
+    return result
+
+
+def over_cube(combine: np.ufunc, array: np.ndarray) -> np.ndarray:
+    """Sum, minimum or maximum over each voxel's 3x3x3 cube, as far as it is inside the array."""
+    for axis in range(array.ndim):
+        array = with_neighbours(combine, array, axis)
+    return array
+
+
+def squared_distance(mask: np.ndarray, radius: float) -> np.ndarray:
+    """The squared Euclidean distance to the mask. Beyond `radius` it is only known to be larger."""
+    reach, limit = int(radius), int(radius**2 + 1e-6)
+    kind = np.min_scalar_type(2 * limit + 2)
+
+    def spread(squared: np.ndarray, axis: int) -> np.ndarray:
+        nearest = squared.copy()
+        for step in range(1, min(reach, squared.shape[axis] - 1) + 1):
+            moved = squared + kind.type(step * step)
+            near, far = pairs(axis, step)
+            np.minimum(nearest[near], moved[far], out=nearest[near])
+            np.minimum(nearest[far], moved[near], out=nearest[far])
+        return nearest
+
+    def within(slab: np.ndarray) -> np.ndarray:
+        squared = spread(np.multiply(~slab, limit + 1, dtype=kind), 0)
+        # With a wall after each row, the last axis is one long run, which numpy is far quicker at.
+        walled = np.full((*slab.shape[:2], slab.shape[2] + reach), limit + 1, kind)
+        walled[..., : slab.shape[2]] = spread(squared, 1)
+        return spread(walled.ravel(), 0).reshape(walled.shape)[..., : slab.shape[2]]
+
+    return by_slabs(within, mask, halo=reach)
+
+
+def dilate(mask: np.ndarray, radius: float) -> np.ndarray:
+    """All voxels within a Euclidean distance of the mask."""
+    return squared_distance(mask, radius) <= int(radius**2 + 1e-6)
+
+
+def erode(mask: np.ndarray, radius: float) -> np.ndarray:
+    """Voxels deeper in the mask than `radius`. The edge of the array does not erode."""
+    return ~dilate(~mask, radius)
+
+
+def close(mask: np.ndarray, radius: float) -> np.ndarray:
+    """Fill the gaps that a ball cannot enter. Beyond the array, all is empty."""
+    margin = int(radius) + 1
+    closed = erode(dilate(np.pad(mask, margin), radius), radius)
+    return closed[margin:-margin, margin:-margin, margin:-margin]
+
+
+def largest_component(
+    mask: np.ndarray, connectivity: int = 6, counting: np.ndarray | None = None
+) -> np.ndarray:
+    """The component with the most voxels, or with the most voxels of the mask `counting`."""
+    parts = Components.of(mask, connectivity)
+    return parts.largest(parts.sizes() if counting is None else parts.overlaps(counting))
+
+
+def fill_holes(mask: np.ndarray) -> np.ndarray:
+    """Add whatever cannot be reached from outside the array."""
+    parts = Components.of(np.pad(~mask, 1, constant_values=True))
+    return parts.painted(np.arange(parts.count + 1) != 1)[1:-1, 1:-1, 1:-1]
+
+
+def touches_border(mask: np.ndarray) -> bool:
+    """Whether the mask reaches a face of the array. The faces of a single slice do not count."""
+    return any(
+        np.take(mask, [0, -1], axis).any() for axis in range(mask.ndim) if mask.shape[axis] > 1
+    )
+
+
+def geodesic_distance(seed: np.ndarray, within: np.ndarray, reach: float) -> np.ndarray:
+    """3-4-5 chamfer distance from `seed` along paths inside `within`, in `CHAMFER_STEP` a voxel.
+
+    It is exact up to `reach` voxels (80 at most), and more than that everywhere else.
+    """
+    wall = np.multiply(~(within | seed), _FAR, dtype=np.uint8)
+    distance = np.multiply(~seed, _FAR, dtype=np.uint8)
+    for _ in range(int(reach)):
+        distance = by_slabs(_chamfer_step, distance, wall, halo=1)
+    return distance
+
+
+def _chamfer_step(distance: np.ndarray, wall: np.ndarray) -> np.ndarray:
+    # by_turns[n]: the least distance among the neighbours that lie off along at most n axes.
+    by_turns = [distance]
+    for axis in range(3):
+        moved = [with_neighbours(np.minimum, least, axis) for least in by_turns]
+        kept = [np.minimum(a, b) for (_, a), b in zip(pairwise(by_turns), moved, strict=False)]
+        by_turns = [distance, *kept, moved[-1]]
+    for turns in (1, 2, 3):
+        distance = np.minimum(distance, by_turns[turns] + np.uint8(CHAMFER_STEP + turns - 1))
+    return np.maximum(distance, wall)
+
+
+def over_faces(combine: np.ufunc, array: np.ndarray) -> np.ndarray:
+    """Sum, minimum or maximum over each voxel and its six face neighbours."""
+    result = array.copy()
+    for axis in range(array.ndim):
+        near, far = pairs(axis)
+        combine(result[near], array[far], out=result[near])
+        combine(result[far], array[near], out=result[far])
+    return result

@@ -1,0 +1,1 @@
+"""Volumes, overlap with a reference, and picking by points."""

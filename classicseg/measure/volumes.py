@@ -1,0 +1,88 @@
+"""Volumes and grey levels of segments."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.segments import Segmentation
+from ..core.threads import slabs
+from ..core.volume import Volume
+from ..imageops.labels import count_labels
+
+
+@dataclass(frozen=True)
+class SegmentVolume:
+    """`touches_border` means that the structure may go on beyond the image."""
+
+    label: int
+    name: str
+    voxels: int
+    volume_mm3: float
+    volume_ml: float
+    touches_border: bool
+
+
+def measure_volumes(segmentation: Segmentation) -> list[SegmentVolume]:
+    """The volume of every segment, in world space."""
+    labels = segmentation.labels
+    counts = count_labels(labels.array)
+    faces = [np.take(labels.array, [0, -1], axis) for axis in range(3) if labels.shape[axis] > 1]
+    at_border = {value for face in faces for value in np.unique(face).tolist()}
+    volumes = []
+    for segment in segmentation.segments:
+        voxels = counts.get(segment.value, 0)
+        volume = voxels * labels.voxel_volume
+        volumes.append(
+            SegmentVolume(
+                segment.value,
+                segment.name,
+                voxels,
+                volume,
+                volume / 1000,
+                segment.value in at_border,
+            )
+        )
+    return volumes
+
+
+def unit_for(mm3: float) -> tuple[str, float]:
+    """The unit in which a volume reads well, and how many of it make a cubic millimetre."""
+    return ("µm³", 1e9) if 0 < mm3 < 0.1 else ("mm³", 1.0) if mm3 < 5000 else ("mL", 1e-3)
+
+
+def fitting_unit(volumes: list[SegmentVolume]) -> tuple[str, float]:
+    return unit_for(max((volume.volume_mm3 for volume in volumes), default=0))
+
+
+def cell_text(cell: object) -> str:
+    """A value as a table for people shows it."""
+    if isinstance(cell, float):
+        return "-" if np.isnan(cell) else f"{cell:.1f}" if abs(cell) >= 100 else f"{cell:#.4g}"
+    return "-" if cell is None else str(cell)
+
+
+def grey_statistics(segmentation: Segmentation, image: Volume) -> list[tuple[float, float]]:
+    """Mean and standard deviation of an image on the same grid in each segment; NaN if it is empty."""
+    statistics = []
+    for segment in segmentation.segments:
+        count, total, squares, origin = 0, 0.0, 0.0, None
+        for slab in slabs(image.shape):
+            values = image.array[slab][segmentation.labels.array[slab] == segment.value].astype(
+                float
+            )
+            if values.size:
+                origin = values[0] if origin is None else origin  # Keeps the squares small.
+                values -= origin
+                count, total, squares = (
+                    count + values.size,
+                    total + values.sum(),
+                    squares + np.square(values).sum(),
+                )
+        if origin is None:
+            statistics.append((np.nan, np.nan))
+        else:
+            mean = total / count
+            statistics.append(
+                (float(origin + mean), float(np.sqrt(max(squares / count - mean**2, 0))))
+            )
+    return statistics

@@ -1,0 +1,1 @@
+"""Whole structures from drawn slices, after Sijbers et al."""

@@ -1,0 +1,1 @@
+"""Sampling, poses and deformation fields."""
