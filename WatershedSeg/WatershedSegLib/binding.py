@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from classicseg import InputError, Session, Volume
-from classicseg.imageops.intensity import thinned
+from classicseg.imageops.intensity import subsampled
 from classicseg.mrml.geometry import is_linear, matrix_from, to_world, voxels_of
 from classicseg.mrml.nodes import Node
 
@@ -99,4 +99,4 @@ def fingerprint(volumeNode: Node) -> object:
     if image is None or image.GetPointData().GetScalars() is None:
         return None
     voxels = voxels_of(image)[..., 0]
-    return voxels.shape, thinned(voxels, 4096).tobytes(), is_linear(volumeNode)
+    return voxels.shape, subsampled(voxels, 4096).tobytes(), is_linear(volumeNode)

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.volume import Box, bounding_box
 from ..imageops.histogram import Histogram, histogram_of
-from ..imageops.intensity import thinned
+from ..imageops.intensity import subsampled
 from ..imageops.morphology import dilate
 from ..imageops.resample import resize, resize_roughly
 from .checks import NOT_T1, check_contrast
@@ -74,7 +74,7 @@ def flatten(head: Head, parameters: HeadParameters, known: np.ndarray | None) ->
     image = image / (resize(rough.field[inner], image.shape) if parameters.correct_bias else level)
 
     brain = image[resize_roughly(dilate(rough.region[inner], 1), image.shape)]
-    histogram = histogram_of(thinned(brain), 0, _BRIGHTEST)
+    histogram = histogram_of(subsampled(brain), 0, _BRIGHTEST)
     peaks, warnings = _peaks(histogram, rough.grey)
     by_hand = {"grey": parameters.grey_peak, "white": parameters.white_peak}
     given = {k: (v - head.zero) / head.unit / level for k, v in by_hand.items() if v is not None}

@@ -7,7 +7,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.volume import Box, Orientation, Volume, bounding_box
 from ..imageops.filters import smooth
-from ..imageops.intensity import content_box, thinned, usable_voxels, without_spikes
+from ..imageops.intensity import content_box, subsampled, usable_voxels, without_spikes
 from ..imageops.morphology import over_cube
 from ..imageops.resample import resize, shape_at
 
@@ -56,7 +56,7 @@ def prepare_head(volume: Volume, keep: np.ndarray | None = None) -> Head:
         box = tuple(slice(min(a.start, b.start), max(a.stop, b.stop)) for a, b in kept)
     stored = whole[box]
     usable = None if usable is None else orientation.apply(usable)[box]
-    zero, unit = _range(thinned(stored if usable is None else stored[usable]).astype(float))
+    zero, unit = _range(subsampled(stored if usable is None else stored[usable]).astype(float))
     image = np.subtract(stored, zero, dtype=np.result_type(stored, np.float32), order="C")
     image = np.divide(image, unit, out=image).astype(np.float32, copy=False)
     if usable is not None:
@@ -95,7 +95,7 @@ def _range(values: np.ndarray) -> tuple[float, float]:
 
 def _check_not_noise(image: np.ndarray) -> None:
     blocks = resize(image, tuple(max(length // 4, 2) for length in image.shape))
-    if blocks.std() < 0.2 * thinned(image).std():
+    if blocks.std() < 0.2 * subsampled(image).std():
         raise InputError(
             "The image looks like pure noise: neighbouring voxels are unrelated. "
             "Check that it is the magnitude image of a T1 scan."

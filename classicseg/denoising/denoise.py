@@ -8,7 +8,7 @@ from ..core.limits import check_memory
 from ..core.parameters import Parameters, _, checked_parameters, parameter
 from ..core.progress import Progress, portion, silent
 from ..core.volume import Orientation, Volume
-from ..imageops.intensity import thinned, usable_voxels
+from ..imageops.intensity import subsampled, usable_voxels
 from ..imageops.morphology import over_cube
 from .adaptive_filter import adaptive_filter, without_ripple
 from .kernels import graded_kernel, paper_kernel
@@ -111,7 +111,7 @@ def scaled(volume: Volume, given_noise: float | None) -> Scaled:
     usable = None if usable is None else orientation.apply(usable)
     noise = noise_of(stored, usable) if given_noise is None else Noise(given_noise, "given")
     values = stored if usable is None else stored[usable]
-    zero, top = np.percentile(thinned(values).astype(float), [0.5, 99.5]).tolist()
+    zero, top = np.percentile(subsampled(values).astype(float), [0.5, 99.5]).tolist()
     unit = max(
         noise.deviation, _LEAST_NOISE * (top - zero or float(values.max()) - float(values.min()))
     )

@@ -12,7 +12,7 @@ import numpy as np
 from ..core.progress import Progress
 from ..core.threads import by_slabs, in_threads, slabs, with_halo
 from ..imageops.components import Components
-from ..imageops.intensity import thinned
+from ..imageops.intensity import subsampled
 from ..imageops.labels import label_type
 from ..imageops.morphology import over_faces
 
@@ -52,7 +52,7 @@ def flood(
 
 def _with_background(levels: np.ndarray, seeds: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """A blank background that holds seeds of one label only is that label's, and needs no queue."""
-    counts = np.bincount(thinned(levels, 1 << 14))
+    counts = np.bincount(subsampled(levels, 1 << 14))
     if counts.max() < 0.1 * counts.sum():
         return seeds
     blank = (levels == counts.argmax()) & usable

@@ -14,7 +14,7 @@ from ..core.segments import Segment, Segmentation, segments_for
 from ..core.threads import by_slabs
 from ..core.volume import Orientation, Volume
 from ..denoising.noise import noise_of
-from ..imageops.intensity import content_box, thinned, usable_values
+from ..imageops.intensity import content_box, subsampled, usable_values
 from ..imageops.labels import as_labels, count_labels, mask_on_grid, start_on_grid
 from ..imageops.morphology import over_cube, over_faces
 from .boring import bore_seeds
@@ -207,7 +207,7 @@ def _automatic_seeds(
 
 def _whole_levels(image: np.ndarray) -> np.ndarray:
     """The image's own levels if it has few, whatever their scale; or else 255 over its range."""
-    sample = thinned(image[content_box(image)], 1 << 18).astype(float)
+    sample = subsampled(image[content_box(image)], 1 << 18).astype(float)
     low, high = np.percentile(sample, [0.1, 99.9], method="nearest").tolist()
     if low == high:
         sample = np.unique(image).astype(float)

@@ -41,7 +41,7 @@ def usable_values(
     return mask, warnings
 
 
-def thinned(values: np.ndarray, most: int = 1 << 20) -> np.ndarray:
+def subsampled(values: np.ndarray, most: int = 1 << 20) -> np.ndarray:
     """An even sample of about `most` values, for percentiles that need not be exact."""
     step = int(np.ceil((values.size / most) ** (1 / values.ndim)))
     return values[(slice(None, None, step),) * values.ndim].ravel()
@@ -63,7 +63,7 @@ def level_spikes(array: np.ndarray, above: float, axes: Sequence[int] | None = N
 
 def without_spikes(array: np.ndarray) -> np.ndarray:
     """`level_spikes` at twice the range of all but the brightest voxels. It copies only if it must."""
-    sample = thinned(array, 1 << 17).astype(float)
+    sample = subsampled(array, 1 << 17).astype(float)
     sample = sample[np.isfinite(sample)]
     low, high = np.percentile(sample, [0, 99.9]) if sample.size else (0, 0)
     if high > low and np.fmax.reduce(array, axis=None) > 2 * high - low:

@@ -5,7 +5,7 @@ import scipy
 
 from ..core.segments import Segment, Segmentation
 from ..core.volume import Orientation, Volume
-from ..imageops.intensity import thinned
+from ..imageops.intensity import subsampled
 from .itk import simple_itk, write_image
 from .whole import whole_file
 from .write import PathLike, check_output
@@ -23,7 +23,7 @@ def overlay(image: Volume, segmentation: Segmentation, tile: int = 400) -> np.nd
         orientation.apply(v.array)[::-1, ::-1, ::-1] for v in (image, segmentation.labels)
     )
     spacing = orientation.spacing(image)
-    sample = thinned(voxels).astype(float)
+    sample = subsampled(voxels).astype(float)
     low, high = (
         np.percentile(sample[np.isfinite(sample)], [0.5, 99.7])
         if np.isfinite(sample).any()

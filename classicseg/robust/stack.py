@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.volume import Box, Orientation, Volume
-from ..imageops.intensity import content_box, level_spikes, thinned
+from ..imageops.intensity import content_box, level_spikes, subsampled
 from ..imageops.morphology import pairs
 from .bias_field import Shading
 from .parameters import ClassParameters
@@ -63,8 +63,8 @@ class Stack:
         result = np.zeros(whole.shape, labels.dtype)
         if labels.shape != whole.shape and not masked:
             corner = whole[tuple(0 if part.start else -1 for part in self.box)]
-            alike = thinned(labels)[thinned(self.stored) == corner]
-            if alike.size > 0.01 * thinned(labels).size:
+            alike = subsampled(labels)[subsampled(self.stored) == corner]
+            if alike.size > 0.01 * subsampled(labels).size:
                 slices = slice(None) if len(self.wanted) == len(labels) else self.wanted
                 result[slices] = np.bincount(alike).argmax()
         result[self.box] = labels
@@ -74,7 +74,7 @@ class Stack:
 def _unpadded(array: np.ndarray) -> Box:
     """Without noise, blank slices are no padding but the background class."""
     box = content_box(array, least=1)
-    is_noisy = len(np.unique(thinned(array[box], 1 << 16))) > 16
+    is_noisy = len(np.unique(subsampled(array[box], 1 << 16))) > 16
     return box if is_noisy else tuple(slice(0, length) for length in array.shape)
 
 
@@ -104,15 +104,15 @@ def _wanted_slices(parameters: ClassParameters, count: int) -> range:
 def _range(stored: np.ndarray, usable: np.ndarray | None) -> tuple[float, float]:
     """The darkest level and the distance to the brightest. A lone spike counts for neither."""
     parts = pairs(int(np.argmax(stored.shape)))
-    ours, theirs = (thinned(stored[part]) for part in parts)
+    ours, theirs = (subsampled(stored[part]) for part in parts)
     if usable is not None:
         # A few voxels left out must not change the sample, but a small mask needs one of its own.
-        both = thinned(usable[parts[0]]) & thinned(usable[parts[1]])
+        both = subsampled(usable[parts[0]]) & subsampled(usable[parts[1]])
         if both.mean() > 0.5:
             ours, theirs = ours[both], theirs[both]
         else:
             inside = stored[usable]
-            ours, theirs = (thinned(inside[part]) for part in pairs(0))
+            ours, theirs = (subsampled(inside[part]) for part in pairs(0))
     low = np.percentile(np.maximum(ours, theirs).astype(float), 0.01)
     high = np.percentile(np.minimum(ours, theirs).astype(float), 99.99)
     if low >= high:

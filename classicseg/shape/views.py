@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.volume import Orientation, Volume, filled_slices
-from ..imageops.intensity import level_spikes, thinned, usable_voxels
+from ..imageops.intensity import level_spikes, subsampled, usable_voxels
 from ..imageops.planes import plane_of
 from ..registration.sampling import Image, affine, apply
 
@@ -75,7 +75,7 @@ class View:
                 f"The image is too small: {size} voxels, and each side needs {_FEWEST_VOXELS}."
             )
         known = np.ones(array.shape, bool) if usable is None else self.of(usable)
-        values = thinned(array if usable is None else array[known]).astype(float)
+        values = subsampled(array if usable is None else array[known]).astype(float)
         if not values.size or not np.ptp(values):
             raise InputError(
                 "The image is constant where the structures should be, so it shows nothing."
