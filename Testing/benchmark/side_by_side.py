@@ -168,7 +168,7 @@ def versus_growing():
     """the call alone; the brain from seeds 10 mm inside and outside it; ITK is handed its gradient"""
     for head in ("colin27", "uih"):
         arrays, brain = head_arrays(head)
-        thick = (erode(brain, 10) + 2 * ~dilate(brain, 10)).astype(np.uint8)
+        thick = (erode(brain, 10, 1) + 2 * ~dilate(brain, 10, 1)).astype(np.uint8)
         for kind, seeds in (("three slices", drawn(thick, range(3))), ("thick", thick)):
             rows = {}
             for name in ("our_growing", "itk_markers"):

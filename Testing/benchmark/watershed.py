@@ -195,7 +195,7 @@ def growing():
     regions = grow_regions(scans.head(), GrowParameters(darkest=50, brightest=72, seed_margin=3))
     brain = pick_structures(regions, scans.WHITE_MATTER[:1]).labels.array > 0
     tissue = extract_brain(scans.head(), BrainParameters(extent="tissue")).labels.array > 0
-    sulci = erode(extract_brain(scans.head()).labels.array > 0, 4) & (scans.head().array < 50)
+    sulci = erode(extract_brain(scans.head()).labels.array > 0, 4, 1) & (scans.head().array < 50)
     row(
         "Colin27",
         regions=regions.regions,

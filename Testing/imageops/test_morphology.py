@@ -18,12 +18,16 @@ def blobs(seed, share=0.3):
     return field > np.quantile(field, 1 - share)
 
 
+@pytest.mark.parametrize("spacing", [1, 2, (0.5, 1, 1), (1, 3, 0.7), (1.3, 1.3, 5)])
 @pytest.mark.parametrize("radius", [1, 1.5, 3, 12])
-def test_dilation_and_erosion_are_by_a_euclidean_ball(radius):
+def test_dilation_and_erosion_are_by_a_ball_in_millimetres(radius, spacing):
     mask = blobs(int(radius), 0.3 / radius**2)
-    near = ndimage.distance_transform_edt(~mask) <= radius
-    assert np.array_equal(morphology.dilate(mask, radius), near)
-    assert np.array_equal(morphology.erode(~mask, radius), ~near)
+    distance = ndimage.distance_transform_edt(~mask, spacing)
+    near = distance <= radius
+    assert np.array_equal(morphology.dilate(mask, radius, spacing), near)
+    assert np.array_equal(morphology.erode(~mask, radius, spacing), ~near)
+    found = morphology.distance_to(mask, radius, spacing)
+    assert found[near] == pytest.approx(distance[near], abs=0.01) and (found[~near] > radius).all()
 
 
 def test_closing_fills_a_slit_and_does_not_cling_to_the_edge():
@@ -31,7 +35,7 @@ def test_closing_fills_a_slit_and_does_not_cling_to_the_edge():
     block[1:19, 1:19, 1:19] = True
     slit = block.copy()
     slit[:, 9:11] = False
-    closed = morphology.close(slit, 3)
+    closed = morphology.close(slit, 3, np.array([1, 1, 0.5]))
     assert closed[4:16, 9:11, 4:16].all()
     assert not (closed & ~block).any()
 

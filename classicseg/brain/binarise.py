@@ -5,7 +5,9 @@ import numpy as np
 from ..imageops.morphology import over_faces
 from .peaks import Peaks
 
-_SWEEPS = 3
+_SWEEPS = 3  # Empirical: later ones change next to nothing.
+_LOW_RANGE = (0.76, 0.82)  # Of grey matter. Empirical, on the research T1 heads of the benchmark.
+_HIGH_RATIO, _HIGH_DEVIATIONS = 1.3, 3  # Over white matter; likewise
 
 
 def thresholds(peaks: Peaks) -> tuple[float, float]:
@@ -14,10 +16,12 @@ def thresholds(peaks: Peaks) -> tuple[float, float]:
     The low one is the paper's, two deviations under grey matter. It is held between 76% and 82% of
     grey matter, because a skewed peak misleads: below that range dura joins the scalp to the
     brain, and above it the cortex goes. The paper gives no high threshold. Noise and what is left
-    of the shading keep white matter within 30%, and fat and arteries mostly lie beyond.
+    of the bias field keep white matter within 30%, and fat and arteries mostly lie beyond.
     """
-    low = np.clip(peaks.grey - 2 * peaks.grey_spread, 0.76 * peaks.grey, 0.82 * peaks.grey)
-    return float(low), max(1.3 * peaks.white, peaks.white + 3 * peaks.white_spread)
+    low = np.clip(peaks.grey - 2 * peaks.grey_spread, *(f * peaks.grey for f in _LOW_RANGE))
+    return float(low), max(
+        _HIGH_RATIO * peaks.white, peaks.white + _HIGH_DEVIATIONS * peaks.white_spread
+    )
 
 
 def ising_binarise(image: np.ndarray, low: float, high: float, doubt: float) -> np.ndarray:

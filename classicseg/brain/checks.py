@@ -4,7 +4,9 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.volume import bounding_box
-from ..imageops.morphology import close, dilate, fill_holes, squared_distance
+from ..imageops.morphology import close, dilate, distance_to, fill_holes
+from ..imageops.resample import resize_roughly
+from .prepare import COARSE
 
 NOT_T1 = (
     "This method needs a T1-weighted MR scan of the head; T2, FLAIR and CT do not work. "
@@ -14,41 +16,49 @@ NOT_T1 = (
 LARGEST_BRAIN = 2600.0  # mL, with room for a generous mask and for a template's scaling
 _POSSIBLE = (150.0, 3200.0)  # mL: from a newborn cut by the view, to a template's enlarged brain
 _USUAL = (800.0, 2300.0)
-_DEEPEST = 30  # Coarse voxels. At this depth even the largest brain is round enough.
-_MOST_STRAY = 0.03
+_DEEPEST = 60.0  # mm. At this depth even the largest brain is round enough.
+# Empirical: wide of what the research T1 heads of the benchmark have. Lengths are in mm.
+_CLOSING = 10.0
+_LEAST_DEPTH = 12.0
+_LEAST_ROUNDNESS, _USUAL_ROUNDNESS = 0.45, 0.55  # They have 0.6 to 0.8.
+_GREY_LEVELS, _LEAST_GREY = (0.45, 0.93), 0.15  # Of white matter, and the fraction at such levels
+_CORTEX_DEPTH, _WHITE_DEPTHS = 4.0, (8.0, 20.0)
+_BRIGHTEST_CORTEX, _USUAL_CORTEX = 0.97, 0.85  # Of the level beneath it. They have 0.7 to 0.8.
+_STRAY_FROM, _MOST_STRAY = 10.0, 0.03
 _STEM = 400.0  # mm2: more than the medulla with its CSF. A cap cut off with less has under 1 mL.
 
 
-def check_contrast(flat: np.ndarray, region: np.ndarray) -> tuple[str, ...]:
+def check_contrast(image: np.ndarray, region: np.ndarray) -> tuple[str, ...]:
     """In T1 the rough brain is one round body, white inside and grey outside.
 
-    The arrays are on the coarse grid, and `flat` has the supposed white matter at 1. In T1 scans
-    the cortex has 70 to 80% of the level beneath it, and the roundness is 0.6 to 0.8.
+    The arrays are on the coarse grid, and `image` has the supposed white matter at 1.
     """
-    closed = fill_holes(close(region, 5))
+    closed = fill_holes(close(region, _CLOSING, COARSE))
     box = bounding_box(closed, 1)
-    flat, depth = flat[box], np.sqrt(squared_distance(~closed[box], _DEEPEST), dtype=np.float32)
-    roundness = depth.max() / (3 * np.count_nonzero(closed) / (4 * np.pi)) ** (1 / 3)
-    if depth.max() < 6 or roundness < 0.45:
+    image, depth = image[box], distance_to(~closed[box], _DEEPEST, COARSE)
+    radius_of_ball = COARSE * (3 * np.count_nonzero(closed) / (4 * np.pi)) ** (1 / 3)
+    roundness = depth.max() / radius_of_ball
+    if depth.max() < _LEAST_DEPTH or roundness < _LEAST_ROUNDNESS:
         raise InputError(f"Nothing in the image has the shape of a brain. {NOT_T1}")
-    inside = flat[depth > 1]
-    if np.mean((inside > 0.45) & (inside < 0.93)) < 0.15:
+    inside = image[depth > COARSE]
+    if np.mean((inside > _GREY_LEVELS[0]) & (inside < _GREY_LEVELS[1])) < _LEAST_GREY:
         raise InputError(f"The brain shows no grey-white contrast, as in CT. {NOT_T1}")
-    cortex = np.median(flat[(depth > 0) & (depth <= 2)]) / np.median(
-        flat[(depth > 4) & (depth < 10)]
-    )
-    if cortex > 0.97:
+    beneath = np.median(image[(depth > _WHITE_DEPTHS[0]) & (depth < _WHITE_DEPTHS[1])])
+    cortex = np.median(image[(depth > 0) & (depth <= _CORTEX_DEPTH)]) / beneath
+    if cortex > _BRIGHTEST_CORTEX:
         raise InputError(
             f"The cortex is as bright as the white matter or brighter, as in T2. {NOT_T1}"
         )
-    if cortex > 0.85 or roundness < 0.55:
+    if cortex > _USUAL_CORTEX or roundness < _USUAL_ROUNDNESS:
         return (f"The contrast or shape is unusual for T1, so look at the result. {NOT_T1}",)
     return ()
 
 
 def has_leaked(brain: np.ndarray, rough: np.ndarray) -> bool:
-    """Whether much of a coarse mask lies over 10 mm from the rough brain, which is eroded more."""
-    return bool(np.count_nonzero(brain & ~dilate(rough, 5)) > _MOST_STRAY * np.count_nonzero(brain))
+    """Whether much of a mask lies far from the rough brain, which is eroded more."""
+    brain = resize_roughly(brain, rough.shape)
+    stray = brain & ~dilate(rough, _STRAY_FROM, COARSE)
+    return bool(np.count_nonzero(stray) > _MOST_STRAY * np.count_nonzero(brain))
 
 
 def check_view(brain: np.ndarray, spacing: np.ndarray) -> tuple[str, ...]:

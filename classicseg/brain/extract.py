@@ -11,27 +11,20 @@ from ..core.parameters import checked_parameters
 from ..core.progress import Progress, silent
 from ..core.segments import BRAIN, Segmentation
 from ..core.volume import Volume, uncrop
-from ..imageops.filters import smooth
 from ..imageops.histogram import Histogram
 from ..imageops.labels import mask_on_grid
-from ..imageops.resample import resize, resize_mask, resize_roughly, shape_at
-from .bias_correction import FlatBrain, flatten
-from .binarise import ising_binarise, thresholds
-from .checks import NOT_T1, check_view, check_volume, has_leaked
-from .envelope import envelope_of, without_cord
-from .openings import brain_seed, reconstruct, small_opening
-from .parameters import BrainParameters, HeadParameters
+from .bias_correction import correct_brain
+from .checks import check_view
+from .mangin import cut_brain
+from .parameters import BrainParameters
 from .peaks import Peaks
 from .prepare import Head, prepare_head
-from .refine import refine_tissue
 from .stripped import stripped_brain
-
-_RETRIES = 2
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BrainResult(Segmentation):
-    """Grey levels are the scan's own, after its shading is evened out.
+    """Grey levels are the scan's own, after bias correction.
 
     Attributes:
         peaks: Grey and white matter. None for a stripped brain that is not T1.
@@ -58,16 +51,6 @@ class BrainResult(Segmentation):
         }
 
 
-@dataclass(frozen=True, eq=False)
-class Cut:
-    """The brain cut from the head. Both masks are on the voxels of the `FlatBrain`."""
-
-    envelope: np.ndarray
-    tissue: np.ndarray
-    erosion: float
-    warnings: tuple[str, ...]
-
-
 def extract_brain(
     volume: Volume,
     parameters: BrainParameters | None = None,
@@ -85,10 +68,10 @@ def extract_brain(
     limit = None if mask is None else mask_on_grid(mask, volume)
     head = prepare_head(volume)
     stripped = stripped_brain(head)
-    progress(0.1, "Evening out the shading")
+    progress(0.1, "Correcting the bias field")
     flat, cut, doubts = None, None, head.warnings
     try:
-        flat = flatten(head, parameters, stripped)
+        flat = correct_brain(head, parameters, stripped)
     except InputError:
         # The outline of a stripped brain does not depend on its contrast.
         if stripped is None or parameters.extent == "tissue":
@@ -120,40 +103,6 @@ def extract_brain(
         already_stripped=stripped is not None,
         erosion=cut.erosion if cut else None,
     )
-
-
-def cut_brain(head: Head, flat: FlatBrain, parameters: HeadParameters, progress: Progress) -> Cut:
-    """The paper's morphology, on a 1 mm grid whatever the scan's own."""
-    progress(0.4, "Binarising")
-    image = resize(flat.image, shape_at(flat.image.shape, head.spacing, 1))
-    core = resize_roughly(flat.core, image.shape)
-    binary = ising_binarise(image, *thresholds(flat.peaks), doubt=0.1 * flat.peaks.grey)
-    opened = small_opening(binary)
-    for retry in range(_RETRIES + 1):
-        progress(0.5 + 0.03 * retry, "Cutting the brain from the scalp")
-        erosion = parameters.erosion + retry
-        seed = brain_seed(opened, erosion, core)
-        if not has_leaked(resize_roughly(seed, flat.region.shape), flat.region):
-            break
-    if not seed.any():
-        raise InputError(f"Nothing is left after an erosion of {erosion:g} mm. {NOT_T1}")
-    tissue = reconstruct(seed, opened, erosion)
-
-    image = smooth(image, 0.6)
-    if parameters.refine:
-        progress(0.6, "Refining the surface")
-        tissue = refine_tissue(image, tissue, core, flat.peaks.grey)
-    progress(0.8, "Filling the ventricles and sulci")
-    tissue = without_cord(tissue)
-    envelope = envelope_of(tissue, image, flat.peaks.grey)
-    warnings = check_volume(np.count_nonzero(envelope) / 1000)
-    if has_leaked(resize_roughly(tissue, flat.region.shape), flat.region):
-        warnings += (
-            "The brain may still be joined to the scalp or neck. "
-            "Look at the result, and try a larger erosion.",
-        )
-    envelope, tissue = (resize_mask(part, flat.image.shape) for part in (envelope, tissue))
-    return Cut(envelope, tissue, erosion, warnings)
 
 
 def stored_labels(

@@ -14,6 +14,9 @@ from ..imageops.morphology import (
     largest_component,
     over_cube,
 )
+from .prepare import FINE
+
+_ROOT, _TIP = 1, 5  # mm beyond the erosion: the paper has 4 and 8 mm for its 3 mm.
 
 
 def small_opening(binary: np.ndarray) -> np.ndarray:
@@ -23,15 +26,12 @@ def small_opening(binary: np.ndarray) -> np.ndarray:
 
 def brain_seed(opened: np.ndarray, erosion: float, core: np.ndarray) -> np.ndarray:
     """What erosion leaves of the brain. With shoulders in view it need not be the largest piece."""
-    return largest_component(erode(opened, erosion), 26, counting=core)
+    return largest_component(erode(opened, erosion, FINE), 26, counting=core)
 
 
 def reconstruct(seed: np.ndarray, opened: np.ndarray, erosion: float) -> np.ndarray:
-    """Grow the seed back, then cut off at their root the parts that go on too far to be gyri.
-
-    The paper's 4 and 8 mm are 1 and 5 mm beyond its 3 mm erosion, and move with the erosion.
-    """
-    root, tip = erosion + 1, erosion + 5
+    """Grow the seed back, then cut off at their root the parts that go on too far to be gyri."""
+    root, tip = erosion + _ROOT, erosion + _TIP
     box = bounding_box(seed, int(tip) + 2)
     shape, opened = opened.shape, opened[box]
     distance = geodesic_distance(seed[box], opened, tip)

@@ -22,7 +22,7 @@ class HeadParameters(Parameters):
         kind=float,
         unit="grey levels",
     )
-    correct_bias: bool = parameter(True, _("Even out the scanner's shading first"))
+    correct_bias: bool = parameter(True, _("Correct the bias field first"))
     erosion: float = parameter(
         3.0, _("Radius of the erosion that cuts the brain from the scalp"), low=1, high=8, unit="mm"
     )

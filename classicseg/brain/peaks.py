@@ -11,7 +11,9 @@ import numpy as np
 from ..imageops.histogram import Histogram
 from .scale_space import LEAST_LIFETIME, Family, ScaleSpace, Trajectory, build_scale_space
 
-_INVERSION_RECOVERY_RATIO = 0.25
+_INVERSION_RECOVERY_RATIO = 0.25  # Section 3.2
+_FAINTEST_MODE = 0.05  # Of the other. Empirical: the valley beside a lone mode has a family too.
+_FLANK_SCALE = 4 * LEAST_LIFETIME  # Twice as wide as the noise that joins no family
 _WIDEST_SCALE = 100.0  # Above this a mode can stand still only because two others pull alike.
 
 
@@ -71,7 +73,7 @@ def _read(histogram: Histogram, space: ScaleSpace, inversion_recovery: bool) -> 
     grey_mean, grey_spread = _measure(space, grey.centre, grey.rise, under)
     white_mean, white_spread = _measure(space, white.centre, white.fall, under)
     heights = np.interp([grey_mean, white_mean], np.arange(len(histogram.counts)), histogram.counts)
-    if heights.min() < 0.05 * heights.max():  # The valley beside a lone mode has a family too.
+    if heights.min() < _FAINTEST_MODE * heights.max():
         return None
     first, width = histogram.levels[0], histogram.levels[1] - histogram.levels[0]
     return Peaks(
@@ -151,5 +153,5 @@ def _measure(
     if flank is None:
         return mean, float(np.sqrt(space.scales[under]))
     # Smoothing moves a flank outwards, so it is read as low as it stays clear of the noise.
-    clear = int(np.searchsorted(space.scales, 4 * LEAST_LIFETIME))
+    clear = int(np.searchsorted(space.scales, _FLANK_SCALE))
     return mean, max(abs(flank.at(clear) - mean), 1.0)

@@ -13,10 +13,23 @@ from ..imageops.resample import resize, shape_at
 
 COARSE = 2.0
 """Voxel size of the coarse grid, mm."""
+FINE = 1.0
+"""Voxel size of the grid that surfaces are found on, mm."""
 
 _FEWEST_SLICES = 8
 _HUMAN_VIEW = (100.0, 1000.0)  # mm: the longest side of any field of view that shows a human head
-_USUAL_VIEW = 220.0
+_USUAL_VIEW = 220.0  # mm
+
+# Empirical, on the heads of the benchmark and the hard inputs made from them.
+_ZERO_PERCENTILE, _TOP_PERCENTILE = 0.1, 95
+_TISSUE_PERCENTILE = 90  # Of what is brighter than the mean
+_AIR_IN_RANGE = 0.4  # Where there is air, the median lies in this lowest part of the range.
+_BRIGHTEST = 2.5  # Nothing above this is brain, and a spike would light up its neighbourhood.
+_NOISE_BLOCK = 4  # Voxels. Averaging such blocks leaves 0.125 of white noise, and most of a head.
+_NOISE_LEFT = 0.2
+_BRIGHT_FACE, _ROUGH_FACE = 0.2, 0.08  # Median level and step on a face of the array
+_AS_ROUGH = 0.55  # Of that step
+_NOISY_NEIGHBOURS = 9  # Of 27
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +74,7 @@ def prepare_head(volume: Volume, keep: np.ndarray | None = None) -> Head:
     image = np.divide(image, unit, out=image).astype(np.float32, copy=False)
     if usable is not None:
         image[~usable] = 0
-    # Nothing above this is brain, and a spike would otherwise light up its whole neighbourhood.
-    np.clip(image, 0, 2.5, out=image)
+    np.clip(image, 0, _BRIGHTEST, out=image)
     _check_not_noise(image)
     _darken_noisy_background(image)
 
@@ -81,21 +93,22 @@ def prepare_head(volume: Volume, keep: np.ndarray | None = None) -> Head:
 
 def _range(values: np.ndarray) -> tuple[float, float]:
     """The level of no signal, and the distance from there to bright tissue."""
-    zero = float(np.percentile(values, 0.1))
+    zero = float(np.percentile(values, _ZERO_PERCENTILE))
     above = values[values > zero]
     if above.size == 0:
         raise InputError("The image is nearly constant, so there is no head in it.")
-    darkest, top = np.percentile(above, [0.1, 95])
+    darkest, top = np.percentile(above, [_ZERO_PERCENTILE, _TOP_PERCENTILE])
     # Padding far below the air, unlike the zeros round a stripped brain, is not the level of air.
-    if darkest - zero > top - darkest > 0 and np.median(above) - darkest < 0.4 * (top - darkest):
+    has_air = np.median(above) - darkest < _AIR_IN_RANGE * (top - darkest)
+    if has_air and darkest - zero > top - darkest > 0:
         zero = float(darkest)
     signal = values[values >= min(values.mean(), top)]
-    return zero, float(np.percentile(signal[signal > zero], 90)) - zero
+    return zero, float(np.percentile(signal[signal > zero], _TISSUE_PERCENTILE)) - zero
 
 
 def _check_not_noise(image: np.ndarray) -> None:
-    blocks = resize(image, tuple(max(length // 4, 2) for length in image.shape))
-    if blocks.std() < 0.2 * subsampled(image).std():
+    blocks = resize(image, tuple(max(length // _NOISE_BLOCK, 2) for length in image.shape))
+    if blocks.std() < _NOISE_LEFT * subsampled(image).std():
         raise InputError(
             "The image looks like pure noise: neighbouring voxels are unrelated. "
             "Check that it is the magnitude image of a T1 scan."
@@ -105,13 +118,15 @@ def _check_not_noise(image: np.ndarray) -> None:
 def _darken_noisy_background(image: np.ndarray) -> None:
     """MP2RAGE divides two images, so air and bone are noise as bright as the brain. Blank them."""
     faces = [np.take(image, end, axis) for axis in range(3) for end in (0, -1)]
-    steps = [float(np.median(np.abs(np.diff(face)))) for face in faces if np.median(face) > 0.2]
-    if len(steps) < 3 or np.median(steps) < 0.08:
+    steps = [
+        float(np.median(np.abs(np.diff(face)))) for face in faces if np.median(face) > _BRIGHT_FACE
+    ]
+    if len(steps) < 3 or np.median(steps) < _ROUGH_FACE:
         return
     # An edge is steep across itself; only noise is steep along every axis.
     roughness = np.full(image.shape, np.inf, np.float32)
     for axis in range(3):
         step = np.abs(np.diff(image, axis=axis, append=np.take(image, [-2], axis)))
         np.minimum(roughness, smooth(step, 1.0), out=roughness)
-    noisy = roughness > 0.55 * np.median(steps)
-    image[over_cube(np.add, noisy.view(np.uint8)) >= 9] = 0
+    noisy = roughness > _AS_ROUGH * np.median(steps)
+    image[over_cube(np.add, noisy.view(np.uint8)) >= _NOISY_NEIGHBOURS] = 0

@@ -9,31 +9,39 @@ go to the fat beside them. All on a 1 mm grid, with white matter at 1.
 import numpy as np
 
 from ..imageops.morphology import close, dilate, erode, largest_component, over_faces
-from ..imageops.resample import resize_roughly, shape_at
+from ..imageops.resample import resize_roughly
+from .envelope import coarsened
+from .prepare import COARSE, FINE
 
 _BRAIN, _OTHER = 1, 2
+# All are empirical, on the research T1 heads of the benchmark. Lengths are in mm.
 _LEVELS = 15
-_WHITE_FROM = 0.93
-_FAT_FROM = 1.35
-_RIM_STEPS = 3
+_TISSUE_FROM, _RIM_UP_TO = 0.72, 1.1  # Of grey matter
+_WHITE_FROM, _FAT_FROM = 0.93, 1.35  # Of white matter
+_HULL_RADIUS = 10.0
+_LONGEST_LOST_GYRUS = 14.0
+_FAT_DEPTH = 4.0  # What is as bright as fat and deeper in the hull is a vessel.
+_THINNEST_GYRUS = 2.0  # Radius
+_RIM_STEPS, _RIM_CLIMB = 3, 2  # Voxels, and levels
 
 
 def refine_tissue(
     image: np.ndarray, opened_brain: np.ndarray, core: np.ndarray, grey: float
 ) -> np.ndarray:
     """Grey and white matter, given what the openings kept and the deep white matter."""
-    lowest = 0.72 * grey
+    lowest = _TISSUE_FROM * grey
     step = (_WHITE_FROM - lowest) / (_LEVELS - 1)
     levels = np.clip((image - lowest) / step + 1, 0, _LEVELS).astype(np.uint8)
     levels = over_faces(np.maximum, over_faces(np.minimum, levels))  # Cuts vessels and nerves.
 
-    hull = close(resize_roughly(opened_brain, shape_at(image.shape, 1, 2)), 5)
-    far = ~resize_roughly(dilate(hull, 7), image.shape)
-    fat = (image > _FAT_FROM) & ~resize_roughly(erode(hull, 2), image.shape)
+    hull = close(coarsened(opened_brain), _HULL_RADIUS, COARSE)
+    far = ~resize_roughly(dilate(hull, _LONGEST_LOST_GYRUS, COARSE), image.shape)
+    fat = (image > _FAT_FROM) & ~resize_roughly(erode(hull, _FAT_DEPTH, COARSE), image.shape)
     owners = np.multiply((far & (levels > 0)) | fat, _OTHER, dtype=np.uint8)
     owners[core & opened_brain] = _BRAIN
-    brain = _flood_down(levels, owners, int((1.1 * grey - lowest) / step) + 1) == _BRAIN
-    return largest_component(dilate(erode(brain, 2), 2))
+    grey_level = int((_RIM_UP_TO * grey - lowest) / step) + 1
+    brain = _flood_down(levels, owners, grey_level) == _BRAIN
+    return largest_component(dilate(erode(brain, _THINNEST_GYRUS, FINE), _THINNEST_GYRUS, FINE))
 
 
 def _flood_down(levels: np.ndarray, owners: np.ndarray, grey_level: int) -> np.ndarray:
@@ -58,7 +66,7 @@ def _flood_down(levels: np.ndarray, owners: np.ndarray, grey_level: int) -> np.n
             if at_rim and steps > _RIM_STEPS:
                 fronts.pop(_BRAIN, None)
             for owner, front in fronts.items():
-                highest = level + 2 if owner == _BRAIN and at_rim else _LEVELS
+                highest = level + _RIM_CLIMB if owner == _BRAIN and at_rim else _LEVELS
                 won = []
                 for offset in offsets:
                     beside = front + offset

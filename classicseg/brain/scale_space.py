@@ -12,7 +12,7 @@ FINEST_SCALE = 1.0
 LEAST_LIFETIME = 5.0
 """Extrema that vanish below this scale are noise, and join no family."""
 
-_SCALE_STEP = 1.05
+_SCALE_STEP = 1.05  # Empirical: an extremum drifts less in one step than its neighbours are apart.
 
 
 @dataclass(eq=False)

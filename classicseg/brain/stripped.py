@@ -3,10 +3,11 @@
 import numpy as np
 
 from ..core.volume import bounding_box, uncrop
-from ..imageops.morphology import close, fill_holes, squared_distance
+from ..imageops.morphology import close, distance_to, fill_holes
 from .checks import LARGEST_BRAIN
 from .prepare import COARSE, Head
 
+_NARROW_SULCUS = 2.0  # mm, radius
 _MOST_DARK = 0.17  # Stripped brains have up to 0.1.
 
 
@@ -16,12 +17,12 @@ def stripped_brain(head: Head) -> np.ndarray | None:
         return None
     shown = head.image > 1e-3  # Interpolation can leave a trace where the background was.
     box = bounding_box(shown)
-    return uncrop(fill_holes(close(shown[box], 2 / head.spacing.max())), box, shown.shape)
+    return uncrop(fill_holes(close(shown[box], _NARROW_SULCUS, head.spacing)), box, shown.shape)
 
 
 def _depth_profile(coarse: np.ndarray, region: np.ndarray) -> np.ndarray:
     """The median grey level of each layer under a region's surface, from the second to 24 mm."""
-    depth = np.rint(np.sqrt(squared_distance(~region, 24 / COARSE + 1), dtype=np.float32))
+    depth = np.rint(distance_to(~region, 24 + COARSE, COARSE) / COARSE)
     layers = [coarse[depth == layer] for layer in range(2, int(24 / COARSE) + 1)]
     return np.array([np.median(layer) for layer in layers if layer.size > 100])
 

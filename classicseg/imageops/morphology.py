@@ -1,4 +1,4 @@
-"""Binary morphology by whole-array shifts. Radii and distances are in voxels.
+"""Binary morphology by whole-array shifts. Radii and distances are in millimetres.
 
 scipy and SimpleITK have these operations, but take seconds on a head where shifts of bytes take
 tens of milliseconds.
@@ -15,6 +15,13 @@ CHAMFER_STEP = 3
 """What `geodesic_distance` counts for a step through a face; edges count 4 and corners 5."""
 
 _FAR = 250  # Leaves room to add a step without overflowing a byte.
+_UNITS_IN_RADIUS = (
+    180  # For voxels that are not cubes: the most whose square, doubled, fits 16 bits
+)
+_ROUNDING = 1e-6
+
+Spacing = float | np.ndarray
+"""The voxel size in millimetres: of cubes, or along each array axis."""
 
 
 def pairs(axis: int, step: int = 1) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
@@ -39,45 +46,62 @@ def over_cube(combine: np.ufunc, array: np.ndarray) -> np.ndarray:
     return array
 
 
-def squared_distance(mask: np.ndarray, radius: float) -> np.ndarray:
-    """The squared Euclidean distance to the mask. Beyond `radius` it is only known to be larger."""
-    reach, limit = int(radius), int(radius**2 + 1e-6)
+def distance_to(mask: np.ndarray, reach: float, spacing: Spacing) -> np.ndarray:
+    """The Euclidean distance to the mask. Beyond `reach` it is only known to be larger."""
+    squared, _, unit = _squared_distance(mask, reach, spacing)
+    return np.sqrt(squared, dtype=np.float32) * np.float32(unit)
+
+
+def dilate(mask: np.ndarray, radius: float, spacing: Spacing) -> np.ndarray:
+    """All voxels within a Euclidean distance of the mask."""
+    squared, limit, _ = _squared_distance(mask, radius, spacing)
+    return squared <= limit
+
+
+def erode(mask: np.ndarray, radius: float, spacing: Spacing) -> np.ndarray:
+    """Voxels deeper in the mask than `radius`. The edge of the array does not erode."""
+    return ~dilate(~mask, radius, spacing)
+
+
+def close(mask: np.ndarray, radius: float, spacing: Spacing) -> np.ndarray:
+    """Fill the gaps that a ball cannot enter. Beyond the array, all is empty."""
+    margins = (radius / np.broadcast_to(spacing, 3)).astype(int) + 1
+    padded = np.pad(mask, margins[:, None])
+    closed = erode(dilate(padded, radius, spacing), radius, spacing)
+    return closed[tuple(slice(margin, -margin) for margin in margins)]
+
+
+def _squared_distance(
+    mask: np.ndarray, radius: float, spacing: Spacing
+) -> tuple[np.ndarray, int, float]:
+    """In whole numbers: the squared distances, the squared radius, and the mm of their unit."""
+    sizes = np.broadcast_to(np.asarray(spacing, float), 3)
+    is_cubic = np.ptp(sizes) == 0
+    unit = float(sizes[0]) if is_cubic or radius == 0 else radius / _UNITS_IN_RADIUS
+    limit = int((radius / unit) ** 2 + _ROUNDING)
+    reaches = (radius / sizes + _ROUNDING).astype(int).tolist()
     kind = np.min_scalar_type(2 * limit + 2)
 
-    def spread(squared: np.ndarray, axis: int) -> np.ndarray:
+    def spread(squared: np.ndarray, axis: int, size: float, reach: int) -> np.ndarray:
         nearest = squared.copy()
         for step in range(1, min(reach, squared.shape[axis] - 1) + 1):
-            moved = squared + kind.type(step * step)
+            moved = squared + kind.type(round((step * size / unit) ** 2))
             near, far = pairs(axis, step)
             np.minimum(nearest[near], moved[far], out=nearest[near])
             np.minimum(nearest[far], moved[near], out=nearest[far])
         return nearest
 
     def within(slab: np.ndarray) -> np.ndarray:
-        squared = spread(np.multiply(~slab, limit + 1, dtype=kind), 0)
+        squared = np.multiply(~slab, limit + 1, dtype=kind)
+        for axis in (0, 1):
+            squared = spread(squared, axis, sizes[axis], reaches[axis])
         # With a wall after each row, the last axis is one long run, which numpy is far quicker at.
-        walled = np.full((*slab.shape[:2], slab.shape[2] + reach), limit + 1, kind)
-        walled[..., : slab.shape[2]] = spread(squared, 1)
-        return spread(walled.ravel(), 0).reshape(walled.shape)[..., : slab.shape[2]]
+        walled = np.full((*slab.shape[:2], slab.shape[2] + reaches[2]), limit + 1, kind)
+        walled[..., : slab.shape[2]] = squared
+        squared = spread(walled.ravel(), 0, sizes[2], reaches[2])
+        return squared.reshape(walled.shape)[..., : slab.shape[2]]
 
-    return by_slabs(within, mask, halo=reach)
-
-
-def dilate(mask: np.ndarray, radius: float) -> np.ndarray:
-    """All voxels within a Euclidean distance of the mask."""
-    return squared_distance(mask, radius) <= int(radius**2 + 1e-6)
-
-
-def erode(mask: np.ndarray, radius: float) -> np.ndarray:
-    """Voxels deeper in the mask than `radius`. The edge of the array does not erode."""
-    return ~dilate(~mask, radius)
-
-
-def close(mask: np.ndarray, radius: float) -> np.ndarray:
-    """Fill the gaps that a ball cannot enter. Beyond the array, all is empty."""
-    margin = int(radius) + 1
-    closed = erode(dilate(np.pad(mask, margin), radius), radius)
-    return closed[margin:-margin, margin:-margin, margin:-margin]
+    return by_slabs(within, mask, halo=reaches[0]), limit, unit
 
 
 def largest_component(

@@ -15,7 +15,7 @@ _KNOT_SPACING = 70.0  # mm. Closer knots would take dim gyral white matter for s
 _ROUNDS = 6
 
 
-def residual_shading(
+def residual_bias(
     image: np.ndarray, brain: np.ndarray, grey: float, spacing: np.ndarray
 ) -> np.ndarray:
     """The field to divide by. White matter is at 1; the contrast is held, or the fit would shrink it."""

@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..brain.bias_correction import flatten
+from ..brain.bias_correction import correct_brain
 from ..brain.checks import check_mask
-from ..brain.extract import cut_brain, stored_labels
+from ..brain.extract import stored_labels
+from ..brain.mangin import cut_brain
 from ..brain.parameters import HeadParameters
 from ..brain.prepare import prepare_head
 from ..brain.stripped import stripped_brain
@@ -19,8 +20,8 @@ from ..core.volume import Volume, bounding_box, uncrop
 from ..imageops.histogram import Histogram
 from ..imageops.labels import mask_on_grid
 from ..imageops.morphology import dilate
-from .bias_field import residual_shading
-from .levels import denoised, tissue_levels
+from .bias_field import residual_bias
+from .levels import denoised, tissue_levels, voxel_size
 
 _SEGMENTS = (CSF, GREY_MATTER, WHITE_MATTER)
 # A folded sheet thinner than two voxels never reaches its tissue's level, and the cortex is such a
@@ -46,7 +47,7 @@ class TissueResult(Segmentation):
     """1 is CSF, 2 grey matter and 3 white matter.
 
     Attributes:
-        levels: The grey level of each pure tissue, after the shading is evened out.
+        levels: The grey level of each pure tissue, after bias correction.
         histogram: Of the brain, on the same scale.
         brain_source: "mask", "stripped" or "extracted".
     """
@@ -85,14 +86,14 @@ def segment_tissues(
     given, limit = (None if m is None else mask_on_grid(m, volume) for m in (brain_mask, mask))
     head = prepare_head(volume, given)
     known = stripped_brain(head) if given is None else head.orientation.apply(given)[head.box]
-    progress(0.08, "Evening out the shading")
-    flat = flatten(head, parameters, known)
+    progress(0.08, "Correcting the bias field")
+    flat = correct_brain(head, parameters, known)
     warnings = head.warnings + flat.warnings
     if known is None:
         cut = cut_brain(head, flat, parameters, portion(progress, 0, 0.7))
         brain, warnings = cut.envelope, warnings + cut.warnings
         # The envelope holds some dura and veins, which are as bright as grey matter.
-        solid = dilate(cut.tissue, max(1.5 / head.spacing.min(), 1))
+        solid = dilate(cut.tissue, max(1.5, voxel_size(head.spacing)), head.spacing)
     else:
         brain = solid = known[flat.box]
         warnings += () if given is None else check_mask(known, head.spacing)
@@ -103,7 +104,7 @@ def segment_tissues(
     box = bounding_box(sampled, 1)
     image, grey = flat.image[box], flat.peaks.grey
     if parameters.correct_bias and (parameters.grey_peak, parameters.white_peak) == (None, None):
-        image = image / residual_shading(image, sampled[box], grey, head.spacing)
+        image = image / residual_bias(image, sampled[box], grey, head.spacing)
     image = denoised(image, sampled[box], grey, head.spacing)
     progress(0.8, "Measuring the tissues")
     levels = tissue_levels(image, sampled[box], grey, head.spacing, parameters.locality)

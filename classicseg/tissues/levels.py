@@ -30,9 +30,16 @@ class TissueLevels:
     nuclei: np.ndarray
 
 
+def voxel_size(spacing: np.ndarray) -> float:
+    """The scale of noise and partial volume in mm. One axis alone, thick or upsampled, leaves it."""
+    return float(np.median(spacing))
+
+
 def denoised(image: np.ndarray, brain: np.ndarray, grey: float, spacing: np.ndarray) -> np.ndarray:
     """Average each voxel with those of its six neighbours that differ by no more than noise."""
-    white = erode(brain & (smooth(image, 0.7) > (1 + grey) / 2), 1.5)
+    voxel = voxel_size(spacing)
+    white = brain & (smooth(image, 0.7 * voxel / spacing) > (1 + grey) / 2)
+    white = erode(white, 1.5 * voxel, spacing)
     if not white.any():
         return image
     residuals = (over_faces(np.add, image) - 7 * image)[white]
@@ -43,20 +50,21 @@ def denoised(image: np.ndarray, brain: np.ndarray, grey: float, spacing: np.ndar
         for axis, size in enumerate(spacing):
             near, far = pairs(axis)
             alike = np.exp(-0.5 * np.minimum(((guide[near] - guide[far]) / tolerance) ** 2, 50))
-            alike *= np.float32(0.5 * spacing.min() / size)
+            alike *= np.float32(0.5 * voxel / size)
             for here, there in ((near, far), (far, near)):
                 total[here] += alike * values[there]
                 weight[here] += alike
         return total / weight
 
-    return by_slabs(average, image, smooth(image, 0.5), halo=1)
+    return by_slabs(average, image, smooth(image, 0.5 * voxel / spacing), halo=1)
 
 
 def tissue_levels(
     image: np.ndarray, brain: np.ndarray, grey: float, spacing: np.ndarray, locality: float
 ) -> TissueLevels:
     """Start from the histogram's peaks, and let the even voxels of each tissue correct them."""
-    blurred = smooth(image, 0.5)
+    voxel = voxel_size(spacing)
+    blurred = smooth(image, 0.5 * voxel / spacing)
     slope = gradient_magnitude(blurred, spacing)
 
     def evenest(tissue: np.ndarray, share: float) -> np.ndarray:
@@ -68,20 +76,22 @@ def tissue_levels(
         return usual + local_mean(image - usual, pure, locality / spacing, prior=_PRIOR)
 
     # Most sulci are too narrow for pure CSF. It is the darker mode, which small ventricles just make.
-    dark = blurred[evenest(erode(brain & (image < 0.7 * grey), 1), 0.3)]
+    dark = blurred[evenest(erode(brain & (image < 0.7 * grey), voxel, spacing), 0.3)]
     csf = (
         float(shortest_half(dark[dark <= np.quantile(dark, 0.4)])[0])
         if dark.size > 30
         else 0.35 * grey
     )
     grey_map, white_map = np.array(grey, np.float32), np.array(1, np.float32)
-    thickness = _NUCLEUS_RADIUS / spacing.min()
     for _ in range(_ROUNDS):
         bright = image > (grey_map + white_map) / 2
         between = brain & ~bright & (image > csf + 0.7 * (grey_map - csf))
         # Partial volume is thin. A thick body well short of white is a deep nucleus.
         dim = brain & (image > grey_map) & (blurred < white_map - 0.23 * (white_map - grey_map))
-        nuclei = dilate(erode(dim, thickness), thickness - 0.5) & bright
+        nuclei = (
+            dilate(erode(dim, _NUCLEUS_RADIUS, spacing), _NUCLEUS_RADIUS - voxel / 2, spacing)
+            & bright
+        )
         grey_map = level_map(evenest(between, 0.25) | nuclei, grey)
-        white_map = level_map(evenest(erode(brain & bright & ~nuclei, 1), 0.5), 1.0)
+        white_map = level_map(evenest(erode(brain & bright & ~nuclei, voxel, spacing), 0.5), 1.0)
     return TissueLevels(csf, grey, grey_map, white_map, nuclei)
