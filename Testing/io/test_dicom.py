@@ -299,3 +299,15 @@ def test_series_is_not_ignored_in_silence_and_pydicom_loads_only_for_dicom(tmp_p
     )
     command = [sys.executable, "-c", code, path]
     assert subprocess.check_output(command, cwd=REPOSITORY, text=True).strip() == "set()"
+
+
+def test_a_modality_lut_is_left_unapplied_as_by_itk_with_one_warning(tmp_path):
+    stored = np.arange(24, dtype=np.uint16).reshape(2, 3, 4)
+    table = dataset(ModalityLUTType="US")
+    table.add_new("LUTDescriptor", "US", [24, 0, 16])
+    table.add_new("LUTData", "US", [100 + value**2 for value in range(24)])
+    paths = write_slices(tmp_path, stored, ModalityLUTSequence=[table])
+    found = read_volume(tmp_path)
+    assert np.array_equal(found.array, stored)
+    assert np.array_equal(found.array[:1], sitk.GetArrayFromImage(sitk.ReadImage(paths[0])))
+    assert len(found.warnings) == 1 and "has a Modality LUT" in found.warnings[0]

@@ -142,3 +142,18 @@ def test_mgh_without_geometry_asks_for_its_size(tmp_path):
     write_volume(IMAGE, path := tmp_path / "a.mgh")
     path.write_bytes(path.read_bytes()[:28] + bytes(2) + path.read_bytes()[30:])
     assert "no voxel size along x, y, z" in read_volume(path).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("scale", "warned"),
+    [((2.5, 3), True), ((1, -9), True), ((1, 0), False), ((0, 0), False), ((np.nan, 0), False)],
+)
+def test_spms_scale_factor_is_left_unapplied_as_by_itk_with_a_warning(tmp_path, scale, warned):
+    nibabel.save(nibabel.AnalyzeImage(VOXELS.T, QFORM), path := tmp_path / "a.hdr")
+    header = bytearray(path.read_bytes())
+    struct.pack_into("=2f", header, 112, *scale)
+    path.write_bytes(header)
+    found = read_volume(path)
+    assert np.array_equal(found.array, VOXELS)
+    assert np.array_equal(found.array, sitk.GetArrayFromImage(sitk.ReadImage(path)))
+    assert any("SPM's scale factor" in warning for warning in found.warnings) == warned

@@ -140,3 +140,44 @@ def test_segments_that_overlap_are_each_measured_whole(run, tmp_path, seed):
     )
     with pytest.raises(InputError, match="'Région 0' and 'Région 1' overlap"):
         read_segmentation(path)
+
+
+@pytest.mark.parametrize(
+    ("more", "mm"),
+    [
+        ("", 1),
+        ('kinds: domain domain\ncenterings: cell cell\nlabels: "y" "z"\nthicknesses: 1 1\n', 1),
+        ('space units: "um" "um" "um"\n', 1e-3),
+    ],
+)
+def test_a_2d_image_in_a_3d_space_is_one_slice_in_its_place(tmp_path, more, mm):
+    fields = f"space: RAS\nspace directions: (0,2,0) (0,0,3)\nspace origin: (7,8,9)\n{more}"
+    found = read_volume(path := nrrd(tmp_path / "a.nrrd", fields, VOXELS[0]))
+    assert np.array_equal(found.array, VOXELS[:1])
+    assert found.to_ras([0, 4, 5]) == pytest.approx(mm * np.array([7, 18, 21]))
+    assert found.spacing == pytest.approx([1, 3 * mm, 2 * mm])
+    assert len(found.warnings) == 1 and "no voxel size along z" in found.warnings[0]
+    write_volume(found, tmp_path / "b.nrrd")
+    assert read_volume(tmp_path / "b.nrrd").same_grid(found)
+    assert not read_volume(path, spacing=(2, 3, 4)).warnings
+
+
+@pytest.mark.parametrize(("kind", "choice"), [("list", "channel"), ("time", "frame")])
+def test_a_2d_image_in_a_3d_space_may_have_channels_or_frames(tmp_path, kind, choice):
+    fields = f"space: RAS\nspace directions: (0,2,0) (0,0,3) none\nkinds: domain domain {kind}\n"
+    found = read_volume(nrrd(tmp_path / "a.nrrd", fields), **{choice: 2})
+    assert np.array_equal(found.array, VOXELS[2:3])
+
+
+def test_a_2d_image_whose_axes_are_parallel_is_refused(tmp_path):
+    path = nrrd(tmp_path / "a.nrrd", "space: RAS\nspace directions: (0,2,0) (0,3,0)\n", VOXELS[0])
+    with pytest.raises(InputError, match="span no plane"):
+        read_volume(path)
+
+
+@pytest.mark.parametrize(("unit", "mm"), [("inches", 25.4), ("pm", 1e-9), ("ms", 1)])
+def test_the_units_of_microscopy_are_known_and_milliseconds_are_no_length(tmp_path, unit, mm):
+    units = f'space units: "{unit}" "{unit}" "{unit}"\n'
+    found = read_volume(nrrd(tmp_path / "a.nrrd", SPACE + units))
+    assert found.spacing / mm == pytest.approx([4, 3, 2])
+    assert bool(found.warnings) == (unit == "ms")

@@ -1,4 +1,4 @@
-"""The voxel sizes that microscopy's files state, in millimetres. A size that is not given is 0."""
+"""Units of length, and the voxel sizes that files state, in millimetres. A size that is not given is 0."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -10,28 +10,38 @@ from .itk import FLIP_LPS_RAS
 from .stored import Stored
 
 _INCH = 25.4
+MILLIMETRES = {
+    "pm": 1e-9, "angstrom": 1e-7, "nm": 1e-6, "um": 1e-3, "mm": 1.0, "cm": 10.0, "in": _INCH, "m": 1e3,
+}  # fmt: skip
+"""The length of each unit, by its standard name."""
+
 _SPELLINGS = {
-    1e-9: "pm",
-    1e-7: "å angstrom",
-    1e-6: "nm nanometer nanometre",
-    1e-3: "um µm μm micron micrometer micrometre",
-    1.0: "mm millimeter millimetre",
-    10.0: "cm centimeter centimetre",
-    _INCH: "in inch inches",
-    1e3: "m meter metre",
-}
-_MILLIMETRES = {name: size for size, names in _SPELLINGS.items() for name in names.split()}
+    "å": "angstrom", "nanometer": "nm", "µm": "um", "μm": "um", "micron": "um", "micrometer": "um",
+    "millimeter": "mm", "centimeter": "cm", "inch": "in", "inches": "in", "meter": "m",
+}  # fmt: skip
 _ESCAPES = {"\\u00b5": "µ", "\\u03bc": "µ", "\\u00c5": "å", "\\u212b": "å"}  # ImageJ writes ASCII.
 _TIFF_CENTIMETRE = 3  # A value of the tag ResolutionUnit
 _SCREEN_PIXELS = (_INCH / 72, _INCH / 96)  # What drawing programs write when they know nothing
+_ROUNDING = 1e-3  # Relative. Allows for a resolution that is stored to four digits.
+
+
+def standard_unit(text: str) -> str:
+    """A unit's key in `MILLIMETRES`, however it is spelled. An unknown one is only put in lower case."""
+    name = text.strip().lower()
+    for escape, letter in _ESCAPES.items():
+        name = name.replace(escape, letter)
+    spellings = [name.replace("metre", "meter")]
+    if name != "ms":  # Milliseconds, not a plural of metres
+        spellings.append(spellings[0].removesuffix("s"))
+    for spelling in spellings:
+        if (unit := _SPELLINGS.get(spelling, spelling)) in MILLIMETRES:
+            return unit
+    return name
 
 
 def millimetres(length: Any, unit: Any) -> float:
-    name = str(unit).strip().lower()
-    for escape, letter in _ESCAPES.items():
-        name = name.replace(escape, letter)
     try:
-        size = abs(float(length)) * _MILLIMETRES.get(name, _MILLIMETRES.get(name.rstrip("s"), 0))
+        size = abs(float(length)) * MILLIMETRES.get(standard_unit(str(unit)), 0)
     except (TypeError, ValueError):
         return 0.0
     return size if math.isfinite(size) else 0.0
@@ -44,7 +54,7 @@ def tiff_spacing(notes: Mapping[str, Any], resolution: Sequence[float], unit: in
     steps = [1 / pixels if pixels else 0.0 for pixels in resolution]
     if "unit" not in notes:
         x, y = (millimetres(step, "cm") * (unit == _TIFF_CENTIMETRE) for step in steps)
-        is_screen = any(math.isclose(x, size, rel_tol=1e-3) for size in _SCREEN_PIXELS)
+        is_screen = any(math.isclose(x, size, rel_tol=_ROUNDING) for size in _SCREEN_PIXELS)
         return [0.0, 0.0, 0.0] if is_screen else [x, y, 0.0]
     is_stack = "ImageJ" in notes and int(notes.get("slices", notes.get("images", 1))) > 1
     steps.append(notes.get("spacing", is_stack))  # ImageJ leaves out a spacing of 1.

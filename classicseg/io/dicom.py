@@ -71,6 +71,12 @@ def read(files: list[DicomFile], source: Path, series: str | None) -> Stored:
                 planes[file.text("SOPInstanceUID"), plane.position, plane.order] = plane
     stack, left_out = main_stack(list(planes.values()), source)
     frames, matrix, unmeasured, assumed = arranged(stack, source)
+    with _reading(source):
+        if any(file.has_modality_lut for file in {plane.file for plane in stack}):
+            notes.append(
+                f"The series in {source.name} has a Modality LUT, which is not applied, as in "
+                "Slicer. Grey levels are the stored values. Export it with the table applied."
+            )
     return Stored(
         _voxels(frames, source), matrix, unmeasured, warnings=(*notes, *left_out, *assumed)
     )

@@ -81,6 +81,11 @@ class DicomFile:
         return self.data.file_meta.TransferSyntaxUID not in plain
 
     @property
+    def has_modality_lut(self) -> bool:
+        """Whether a look-up table, and not a slope and an intercept, gives the values their meaning."""
+        return bool(self.data.get("ModalityLUTSequence"))
+
+    @property
     def frames(self) -> int:
         return int(self.data.get("NumberOfFrames") or 1)
 

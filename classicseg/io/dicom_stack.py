@@ -12,7 +12,8 @@ _UNEVEN = 0.1  # Of a slice step. Positions are often stored to a hundredth of a
 _ROUNDING_MM = 0.02  # What that leaves between two positions
 _OFF_GRID = 0.25  # Voxels by which a slice may lie beside its place in the volume
 _SAME_PLACE = 0.02  # Of a pixel
-_SAME_PLANE = 1e-3  # Between direction cosines, and between pixel sizes as a share
+_SAME_PLANE = 1e-3  # Between direction cosines, and between pixel sizes as a fraction
+_LEAST_NORMAL = 0.5  # Sound cosines give a normal of length 1, and parallel or empty ones 0.
 _MOST_STRAYS = 3  # A localiser has up to three planes.
 _AXIAL = (1.0, 0.0, 0.0, 0.0, 1.0, 0.0)
 
@@ -62,7 +63,7 @@ def arranged(
     first = planes[0]
     cosines = np.reshape(first.cosines or _AXIAL, (2, 3))
     normal = np.cross(cosines[0], cosines[1])
-    if np.linalg.norm(normal) < 0.5:
+    if np.linalg.norm(normal) < _LEAST_NORMAL:
         raise InputError(f"The orientation in {first.file.path} is damaged. Export it again.")
     normal /= np.linalg.norm(normal)
     pixel = first.pixel or (1.0, 1.0)

@@ -23,7 +23,6 @@ import numpy as np
 from ..core.errors import ClassicSegError, InputError
 from ..core.limits import check_size
 from ..core.volume import Volume
-from .stored import Stored
 from .text_header import META_ENDINGS, NRRD_ENDINGS, TextHeader, decoded
 
 Header = Any
@@ -33,10 +32,7 @@ FLIP_LPS_RAS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 _BEST_RATIO = 1100  # Deflate cannot compress further.
 _WINDOWS_PATH = 260  # MAX_PATH
-_READERS = {
-    ".nrrd": "NrrdImageIO", ".nhdr": "NrrdImageIO", ".mha": "MetaImageIO", ".mhd": "MetaImageIO",
-    ".tif": "TIFFImageIO", ".tiff": "TIFFImageIO",
-}  # fmt: skip
+_READERS = dict.fromkeys(NRRD_ENDINGS, "NrrdImageIO") | dict.fromkeys(META_ENDINGS, "MetaImageIO")
 
 
 def simple_itk() -> Any:
@@ -151,11 +147,6 @@ def geometry_of(header: Header) -> np.ndarray:
 def metadata_of(header: Header) -> dict[str, str]:
     keys = filter(str.isascii, header.GetMetaDataKeys())
     return {key: decoded(header.GetMetaData(key)) for key in keys}
-
-
-def read(path: Path) -> Stored:
-    reader = open_header(path)
-    return Stored(voxels_of(reader), geometry_of(reader), metadata=metadata_of(reader))
 
 
 def write_image(path: Path, image: Any, level: int) -> None:

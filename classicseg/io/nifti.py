@@ -70,6 +70,13 @@ def read(path: Path) -> Stored:
         array = array.astype(np.float32) * np.float32(slope) + np.float32(intercept)
     fields = {name: header[name] for name in PLACING}
     matrix, unmeasured, doubts = placed(fields)
+    if "unapplied" in header:
+        doubts.append(
+            "has SPM's scale factor ({:g}, offset {:g}), which is not applied, as in Slicer. Grey "
+            "levels are the stored values. To apply it, convert the file to NIfTI.".format(
+                *header["unapplied"]
+            )
+        )
     warnings = tuple(f"{path.name} {doubt}" for doubt in doubts)
     return Stored(array, matrix, unmeasured, warnings=warnings, header={"nifti": fields})
 
@@ -101,13 +108,17 @@ def _parse(raw: bytes, path: Path) -> tuple[str, dict[str, Any]]:
                 if header["magic"][0].startswith((b"n+", b"ni")):
                     return order, header
                 if size == 348 and _PAIR.search(path.name):
-                    return order, header | _analyze(raw)
+                    return order, header | _analyze(raw, header["scale"])
     raise InputError(f"{path} is not a NIfTI file, or its header is damaged.")
 
 
-def _analyze(raw: bytes) -> dict[str, Any]:
-    """Analyze has other things where NIfTI has these fields, and Slicer uses none of them."""
-    return {
+def _analyze(raw: bytes, scale: tuple[float, float]) -> dict[str, Any]:
+    """Analyze has other things where NIfTI has these fields, and Slicer uses none of them.
+
+    SPM keeps a scale factor and an offset where NIfTI later put its own; 0 means no factor.
+    """
+    is_scaled = np.isfinite(scale).all() and scale[0] != 0 and scale != (1, 0)
+    return ({"unapplied": scale} if is_scaled else {}) | {
         "scale": (1, 0), "units": (_ANALYZE_UNITS.get(raw[56:58], 0),), "codes": (0, 0),
         "qform": (0,) * 6, "sform": (0,) * 12, "magic": (b"",),
     }  # fmt: skip

@@ -16,6 +16,8 @@ _MILLIMETRES = {1: 1000.0, 3: 0.001}  # By the low three bits of xyzt_units
 _UNIT_MM, _SCANNER = 2, 1  # NIFTI_UNITS_MM, NIFTI_XFORM_SCANNER_ANAT
 _SQUARE = 1e-4  # ITK's tolerance for an sform's axes being at right angles
 _SAME = 1e-3  # ITK's tolerance for two forms, or two voxel sizes, being equal
+_SAME_ORIGIN = 0.1  # Voxels. Far more than single precision loses, and too little to see.
+_HALF_TURN = 1e-7  # Single precision's rounding: a smaller square of a quaternion's real part is 0.
 _NEGLIGIBLE_SHEAR = 0.1  # Voxels, at the far corner. Rounded DICOM positions leave less.
 
 
@@ -109,13 +111,17 @@ def _is_square(steps: np.ndarray, tolerance: float = _SQUARE) -> bool:
 
 def _are_near(first: np.ndarray, second: np.ndarray, spacing: np.ndarray) -> bool:
     """But for rounding, which a quaternion near a half turn magnifies to a thousandth of a step."""
-    return bool((np.abs(first - second) <= [*(2 * _SAME * spacing), 0.1 * spacing.min()]).all())
+    return bool(
+        (np.abs(first - second) <= [*(2 * _SAME * spacing), _SAME_ORIGIN * spacing.min()]).all()
+    )
 
 
 def _rotation(vector: np.ndarray) -> np.ndarray:
     """From the three parts of a unit quaternion that NIfTI stores."""
     rest = 1 - vector @ vector
-    real, vector = (np.sqrt(rest), vector) if rest > 1e-7 else (0, vector / np.linalg.norm(vector))
+    real, vector = (
+        (np.sqrt(rest), vector) if rest > _HALF_TURN else (0, vector / np.linalg.norm(vector))
+    )
     cross = np.cross(np.eye(3), vector)
     return np.eye(3) + 2 * real * cross + 2 * cross @ cross
 

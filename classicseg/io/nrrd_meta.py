@@ -9,16 +9,17 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.volume import Volume
 from . import itk
+from .calibration import MILLIMETRES, standard_unit
 from .stored import Stored
 from .text_header import TextHeader, decoded
 
-_MILLIMETRES = {"m": 1e3, "cm": 10.0, "mm": 1.0, "um": 1e-3, "nm": 1e-6, "angstrom": 1e-7}
-_SPELLINGS = {
-    "": "mm", "?": "mm", "meter": "m", "centimeter": "cm", "millimeter": "mm", "micrometer": "um",
-    "micron": "um", "µm": "um", "μm": "um", "nanometer": "nm", "å": "angstrom",
-}  # fmt: skip
 _META_UNITS = ("cm", "um")  # Beside mm, all that MetaIO's DistanceUnits can be
 _DOMAIN_KINDS = ("domain", "space", "time", "none", "???")  # Any other kind is a voxel's parts.
+# NRRD's other fields with an entry for each axis, and the entry that says nothing
+_PER_AXIS = {
+    "sizes": "1", "kinds": "domain", "centers": "???", "centerings": "???", "labels": '""',
+    "units": '""', "spacings": "nan", "thicknesses": "nan", "axis mins": "nan", "axis maxs": "nan",
+}  # fmt: skip
 # ITK turns NRRD's anatomical spaces to LPS, but not their variants with time.
 _TO_LPS = {
     "rast": (-1, -1, 1), "right-anterior-superior-time": (-1, -1, 1),
@@ -30,7 +31,9 @@ def read(path: Path) -> Stored:
     header = TextHeader.of(path)
     fields = header.fields
     kinds, spatial = _axes(header) if header.is_nrrd else ([], [])
-    reader = itk.open_header(path, nrrd_changes={"kinds": " ".join(kinds)} if kinds else None)
+    changes = {"kinds": " ".join(kinds)} if kinds else {}
+    one_slice = _as_one_slice(fields | changes) if header.is_nrrd else {}
+    reader = itk.open_header(path, nrrd_changes=one_slice or changes)
     array, matrix = itk.voxels_of(reader), itk.geometry_of(reader)
     if kinds:
         array = array.swapaxes(0, 1)
@@ -48,16 +51,39 @@ def read(path: Path) -> Stored:
     given = [n for n, size in enumerate(sizes[:axes]) if 0 < abs(float(size)) < math.inf]
     units = [_unit(units[n]) if n in given and n < len(units) else "mm" for n in range(3)]
     # Without space directions, image axes and world axes are the same.
-    matrix[:3] *= np.reshape([_MILLIMETRES.get(unit, 1.0) for unit in units], (3, 1))
+    matrix[:3] *= np.reshape([MILLIMETRES.get(unit, 1.0) for unit in units], (3, 1))
     warnings = tuple(
         f"{path.name} gives its voxel size in the unknown unit {unit!r}, which is taken for "
         "millimetres. If that is wrong, give the size with --spacing."
-        for unit in sorted(set(units) - _MILLIMETRES.keys())
+        for unit in sorted(set(units) - MILLIMETRES.keys())
     )
     shared = {units[n] for n in given}
     kept = {"unit": shared.pop()} if len(shared) == 1 and not warnings else {}
     unmeasured = "".join(axis for n, axis in enumerate("xyz") if n not in given)
+    if one_slice:  # Its thickness is not given, so it is 1 mm whatever the file's unit.
+        matrix[:3, 2] /= np.linalg.norm(matrix[:3, 2])
+        unmeasured = "z"
     return Stored(array, matrix, unmeasured, itk.metadata_of(reader), warnings, kept)
+
+
+def _as_one_slice(fields: dict[str, str]) -> dict[str, str]:
+    """The fields that give a third axis to a 2D image in a 3D space, which ITK refuses. Else none."""
+    directions = fields.get("spacedirections", "")
+    steps = [vector.split(",") for vector in re.findall(r"\((.*?)\)", directions)]
+    if [len(step) for step in steps] != [3, 3]:
+        return {}
+    normal = np.cross(*np.array(steps, float))
+    if not np.linalg.norm(normal) > 0:
+        raise ValueError("its two space directions span no plane")
+    normal /= np.linalg.norm(normal)
+    changes = {
+        "dimension": str(int(fields.get("dimension", "")) + 1),  # It must precede the others.
+        "space directions": f"{directions} ({','.join(map(str, normal))})",
+    }
+    for name, entry in _PER_AXIS.items():
+        if stated := fields.get(name.replace(" ", "")):
+            changes[name] = f"{stated} {entry}"
+    return changes
 
 
 def _axes(header: TextHeader) -> tuple[list[str], list[int]]:
@@ -84,9 +110,8 @@ def _quoted(text: str) -> list[str]:
 
 
 def _unit(text: str) -> str:
-    name = decoded(text.encode("latin-1").decode("utf-8", "surrogateescape")).strip().lower()
-    singular = name.replace("metre", "meter").removesuffix("s") if len(name) > 3 else name
-    return singular if singular in _MILLIMETRES else _SPELLINGS.get(singular, name)
+    name = standard_unit(decoded(text.encode("latin-1").decode("utf-8", "surrogateescape")))
+    return "mm" if name in ("", "?") else name
 
 
 def write(path: Path, volume: Volume, metadata: dict[str, str] | None = None) -> None:
@@ -96,7 +121,7 @@ def write(path: Path, volume: Volume, metadata: dict[str, str] | None = None) ->
         itk.write(path, volume, metadata)
         return
     matrix = volume.ijk_to_ras.copy()
-    matrix[:3] /= _MILLIMETRES[unit]
+    matrix[:3] /= MILLIMETRES[unit]
     itk.write(path, Volume(volume.array, matrix), metadata)
     before, line = (
         (b"\nspace origin:", f'\nspace units: "{unit}" "{unit}" "{unit}"')

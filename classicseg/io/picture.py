@@ -12,6 +12,10 @@ from .write import PathLike, check_output
 
 _OPACITY = 0.55
 
+_WINDOW = (0.5, 99.7)  # Percentiles shown as black and white, so that spikes do not dim the picture
+# The exact middle of a brain is the fissure between its halves, which shows little.
+_SAGITTAL_PLACE = 0.38  # The fraction of the labelled voxels to the left of the sagittal slice
+
 
 def overlay(image: Volume, segmentation: Segmentation, tile: int = 400) -> np.ndarray:
     """RGB bytes: axial, coronal and sagittal views through the segments, bare above and coloured below.
@@ -25,17 +29,16 @@ def overlay(image: Volume, segmentation: Segmentation, tile: int = 400) -> np.nd
     spacing = orientation.spacing(image)
     sample = subsampled(voxels).astype(float)
     low, high = (
-        np.percentile(sample[np.isfinite(sample)], [0.5, 99.7])
-        if np.isfinite(sample).any()
-        else (0, 1)
+        np.percentile(sample[np.isfinite(sample)], _WINDOW) if np.isfinite(sample).any() else (0, 1)
     )
     pixel = (spacing * voxels.shape).max() / tile
     columns = []
     for axis in range(3):
         others = [other for other in range(3) if other != axis]
         area = np.count_nonzero(labels, axis=tuple(others)) + 1e-9
-        # The exact middle of a brain is the fissure between its halves, which shows little.
-        index = int(np.searchsorted(np.cumsum(area), area.sum() * (0.38 if axis == 2 else 0.5)))
+        index = int(
+            np.searchsorted(np.cumsum(area), area.sum() * (_SAGITTAL_PLACE if axis == 2 else 0.5))
+        )
         steps = pixel / spacing[others]
         offset = (np.array(voxels.shape)[others] - 1 - steps * (tile - 1)) / 2
         shades = np.nan_to_num((np.take(voxels, index, axis) - low) / (high - low or 1)).clip(0, 1)

@@ -39,6 +39,20 @@ def read_volume(
         channel: Which channel of a colour or multi-channel image, from 0.
         series: The number or UID of the series, where a DICOM folder has several.
         spacing: Voxel size in millimetres along i, j, k (x, y, z), in place of the file's.
+
+    Returns:
+        The voxels in their stored order, with their place in the world. Its `warnings` say what had
+        to be assumed, such as a voxel size of 1 mm.
+
+    Raises:
+        InputError: The file is missing, damaged, too large or in an unknown format; or it holds
+            several frames, channels or series, and none of them was chosen.
+
+    Example:
+        >>> classicseg.write_volume(classicseg.Volume(np.ones((2, 3, 4))), "ones.nii.gz")
+        >>> volume = classicseg.read_volume("ones.nii.gz", spacing=(0.5, 0.5, 2))
+        >>> volume.shape, volume.voxel_volume
+        ((2, 3, 4), 0.5)
     """
     path = Path(path)
     return _volume(
@@ -49,7 +63,24 @@ def read_volume(
 def read_segmentation(
     path: str | os.PathLike[str], *, spacing: Sequence[float] | None = None
 ) -> Segmentation:
-    """Read a label map, with names, colours and terminology if it is a ``.seg.nrrd``."""
+    """Read a label map, with names, colours and terminology if it is a ``.seg.nrrd``.
+
+    Args:
+        path: A file or folder in any format of `read_volume`.
+        spacing: Voxel size in millimetres along i, j, k (x, y, z), in place of the file's.
+
+    Returns:
+        The labels and their segments. Those of a plain label map are named by their values.
+
+    Raises:
+        InputError: The file cannot be read, is not a label map, or has segments that overlap.
+
+    Example:
+        >>> labels = classicseg.Volume(np.array([[[0, 3], [7, 7]]], np.uint8))
+        >>> classicseg.write_volume(labels, "labels.nii.gz")
+        >>> [one.name for one in classicseg.read_segmentation("labels.nii.gz").segments]
+        ['Label 3', 'Label 7']
+    """
     return read_layers(Path(path), spacing, may_overlap=False)[0]
 
 

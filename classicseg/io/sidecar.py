@@ -10,6 +10,7 @@ from ..core.errors import InputError
 from .calibration import millimetres, on_grid, spacing_of
 from .stored import Stored
 
+_SAME_SIZE = 1e-2  # Relative. A sidecar's sizes are often typed, to two or three digits.
 _LEVELS = 4  # micr, session, subject, dataset
 
 
@@ -51,7 +52,7 @@ def applied(stored: Stored, path: Path) -> Stored:
         return replace(stored, warnings=(*stored.warnings, warning))
     pairs = list(zip([*given, 0.0], spacing_of(stored), strict=False))
     warnings = list(stored.warnings)
-    if any(new and own and not math.isclose(new, own, rel_tol=1e-2) for new, own in pairs):
+    if any(new and own and not math.isclose(new, own, rel_tol=_SAME_SIZE) for new, own in pairs):
         warnings.append(
             f"{path.name} and its sidecar give different pixel sizes. The sidecar's is used; "
             "--spacing gives another."

@@ -15,6 +15,8 @@ from .stored import Stored
 
 ENDINGS = (*tiff.ENDINGS, ".png", ".jpg", ".jpeg", ".bmp")
 
+_SAME_SIZE = 1e-3  # Relative. Allows for a resolution that is stored to four digits.
+
 
 def read_picture(path: Path) -> Stored:
     return sidecar.applied(tiff.read(path) if tiff.is_tiff(path) else bitmap.read(path), path)
@@ -62,7 +64,7 @@ def _ome_set(files: list[Path], folder: Path) -> Path | None:
 
 def _doubts(planes: list[Stored], folder: Path) -> tuple[str, ...]:
     warnings = list(next((plane.warnings for plane in planes if plane.warnings), ()))
-    if not all(np.allclose(one.ijk_to_ras, planes[0].ijk_to_ras, 1e-3, 0) for one in planes):
+    if not all(np.allclose(one.ijk_to_ras, planes[0].ijk_to_ras, _SAME_SIZE, 0) for one in planes):
         warnings.append(
             f"The slices in {folder.name} differ in pixel size, and the first one's is used. "
             "Give the size with --spacing."

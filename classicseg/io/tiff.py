@@ -16,6 +16,8 @@ from .stored import Stored, write_voxels
 ENDINGS = (".tif", ".tiff", ".btf", ".tf2", ".tf8")  # The last three are OME's for BigTIFF.
 
 _DESCRIPTION, _X_RESOLUTION, _Y_RESOLUTION, _RESOLUTION_UNIT = 270, 282, 283, 296
+_MICROSCOPIC_MM = 0.05  # Smaller voxels read better in microns, so they are written in those.
+_LARGEST_TERM = 1e9  # Of a rational, whose two terms must fit 32 bits
 _ASCII, _SHORT, _LONG, _RATIONAL = 2, 3, 4, 5
 
 
@@ -46,7 +48,7 @@ def write(path: Path, volume: Volume) -> None:
     )
     if array.nbytes > 0xF000_0000:
         raise InputError("TIFF holds at most 4 GB. Write NRRD instead.")
-    unit = "micron" if volume.spacing.min() < 0.05 else "mm"
+    unit = "micron" if volume.spacing.min() < _MICROSCOPIC_MM else "mm"
     z, y, x = volume.spacing / millimetres(1, unit)
     slices, rows, columns = array.shape
     text = (
@@ -78,6 +80,6 @@ def write(path: Path, volume: Volume) -> None:
         following = 8 + (page + 1) * directory.size if page + 1 < slices else 0
         header += directory.pack(len(entries), *np.ravel(entries), following)
     for size in (x, y):
-        scale = int(1e9 / max(size, 1))
+        scale = int(_LARGEST_TERM / max(size, 1))
         header += struct.pack("<II", scale, round(scale * size))
     write_voxels(path, bytes(header) + text, array, gzipped=False)

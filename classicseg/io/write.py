@@ -61,7 +61,22 @@ def make_folder(path: Path) -> None:
 
 
 def write_volume(volume: Volume, path: PathLike) -> None:
-    """Write NRRD, NIfTI, MetaImage, MGZ or TIFF, as the ending says."""
+    """Write an image, whole or not at all. An existing file is replaced.
+
+    Args:
+        volume: The image. Booleans are written as bytes, and half precision as single.
+        path: Its ending picks the format: ``.nrrd``, ``.nii``, ``.nii.gz``, ``.mha``, ``.mgz``,
+            ``.mgh``, ``.tif`` or ``.tiff``. TIFF keeps the voxel size, but no position or orientation.
+
+    Raises:
+        InputError: The ending is unknown, the folder is missing or not writable, or the format
+            cannot hold the grid, as NIfTI cannot hold gantry tilt.
+
+    Example:
+        >>> classicseg.write_volume(classicseg.Volume(np.ones((2, 3, 4))), "ones.nii.gz")
+        >>> classicseg.read_volume("ones.nii.gz").shape
+        (2, 3, 4)
+    """
     ending = check_output(path)
     if volume.array.dtype.name in ("bool", "float16"):
         volume = volume.with_array(
@@ -72,7 +87,24 @@ def write_volume(volume: Volume, path: PathLike) -> None:
 
 
 def write_segmentation(segmentation: Segmentation, path: PathLike) -> None:
-    """Write the label map. A ``.seg.nrrd`` also keeps names, colours and terminology."""
+    """Write a label map, whole or not at all. An existing file is replaced.
+
+    Args:
+        segmentation: Any result.
+        path: As for `write_volume`. A ``.seg.nrrd`` also keeps names, colours and terminology.
+
+    Raises:
+        InputError: As for `write_volume`, or there are over 255 regions for a ``.seg.nrrd``.
+
+    Example:
+        >>> labels = np.zeros((8, 8, 8), np.uint8)
+        >>> labels[2:6, 2:6, 2:6] = 1
+        >>> segments = (classicseg.Segment.numbered(1, "Cube"),)
+        >>> cube = classicseg.Segmentation(classicseg.Volume(labels), segments)
+        >>> classicseg.write_segmentation(cube, "cube.seg.nrrd")
+        >>> classicseg.read_segmentation("cube.seg.nrrd").segments[0].name
+        'Cube'
+    """
     ending = check_output(path)
     if ending == ".seg.nrrd":
         if not segmentation.segments and segmentation.labels.array.any():
