@@ -31,7 +31,8 @@ class RobustSeg(ScriptedLoadableModule):
             parent,
             _("RobustSeg: Brain, Tissues, Classes"),
             _(
-                "Finds the brain or its tissues in a T1 scan, or the classes of any stack. Choose "
+                "Skull stripping (brain extraction) and tissue segmentation of a T1 scan, with "
+                "bias field correction, or the intensity classes of any stack. Choose "
                 "a volume and click Apply. If the histogram's peaks are wrong, set them by hand. "
                 "It is unrelated to the Robust Statistics Segmenter."
             ),

@@ -30,6 +30,7 @@ class ShapeModelSeg(ScriptedLoadableModule):
             parent,
             _("ShapeModelSeg: Train and Fit"),
             _(
+                "Active shape models, refined by demons registration. "
                 "Label a few scans, and the rest label themselves. Under Train a model, add the "
                 "labelled scans, train and save. Under Fit a model, choose a new scan and click "
                 "Fit. To try it without data, click Examples among the training cases."

@@ -31,6 +31,7 @@ class WatershedSeg(ScriptedLoadableModule):
             parent,
             _("WatershedSeg: Outline, Grow, Denoise"),
             _(
+                "Interactive 3D watershed segmentation with slice propagation. "
                 "Mark a structure in one slice, and get all of it with its volume. Click Prepare; "
                 "click in the structure or draw a curve round it; then step through the slices or "
                 "run to the ends, and correct on the way. Keys: A add, D remove, C curve, N next, "

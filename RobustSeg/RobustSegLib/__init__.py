@@ -1,4 +1,4 @@
-"""RobustSeg: brain extraction, tissue classes and the classes of any stack."""
+"""RobustSeg: skull stripping, tissue segmentation and the classes of any stack."""
 
 from .logic import RobustSegLogic
 

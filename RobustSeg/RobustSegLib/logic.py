@@ -26,17 +26,17 @@ from classicseg.mrml.tables import Curve, fill_chart
 
 
 class RobustSegLogic(SceneLogic):
-    """Automatic segmentation of a volume node.
-
-    The three methods take the same arguments, and return the segmentation node:
-
-    - `outputNode`: a segmentation node, or None for a new one. The method's own earlier segments
-      in it are replaced, and all others are kept.
-    - `maskNode`: a segmentation, label map or ROI node that limits what is labelled.
-    - `maskSegmentID`: the ID or name of one segment of `maskNode`; all of them if None.
-    - `progress`: called with the fraction done and the step; may raise `classicseg.Cancelled`.
+    """Automatic segmentation of a volume node: skull stripping, tissues and intensity classes.
 
     An error or a cancel leaves the scene as it was.
+
+    Args:
+        scene: The MRML scene. None takes the Slicer application's.
+
+    Example:
+        from RobustSegLib import RobustSegLogic
+
+        logic = RobustSegLogic()
     """
 
     moduleName = "RobustSeg"
@@ -52,7 +52,29 @@ class RobustSegLogic(SceneLogic):
         maskSegmentID: str | None = None,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """The brain of a T1 head, as one segment."""
+        """Skull stripping of a T1-weighted head. See `extract_brain`.
+
+        Args:
+            volumeNode: The scalar volume node to work on. It is not changed.
+            outputNode: A segmentation node, or None for a new one. This method's earlier segments
+                in it are replaced, and all others are kept.
+            parameters: A `BrainParameters`, or None for the defaults.
+            maskNode: A segmentation, label map or ROI node that limits what is labelled.
+            maskSegmentID: The ID or name of one segment of `maskNode`. None takes all, but for
+                those that the result replaces.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The segmentation node, with the brain as one segment.
+
+        Raises:
+            InputError: A node is missing or of the wrong kind, or `extract_brain` refuses the
+                input.
+
+        Example:
+            parameters = classicseg.BrainParameters(extent="tissue")
+            brain = logic.extractBrain(getNode("Colin27"), parameters=parameters)
+        """
         parameters = checked_parameters(parameters, BrainParameters)
         image, mask = self._inputs("brain", volumeNode, outputNode, maskNode, maskSegmentID)
         result = yield from computed(
@@ -72,7 +94,32 @@ class RobustSegLogic(SceneLogic):
         maskIsBrain: bool = False,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """CSF, grey and white matter. With `maskIsBrain`, the mask replaces brain extraction."""
+        """Tissue segmentation of a T1-weighted scan, with bias field correction. See
+        `segment_tissues`.
+
+        Args:
+            volumeNode: The scalar volume node to work on. It is not changed.
+            outputNode: A segmentation node, or None for a new one. This method's earlier segments
+                in it are replaced, and all others are kept.
+            parameters: A `TissueParameters`, or None for the defaults.
+            maskNode: A segmentation, label map or ROI node that limits what is labelled.
+            maskSegmentID: The ID or name of one segment of `maskNode`. None takes all, but for
+                those that the result replaces.
+            maskIsBrain: Take the mask for the brain, in place of skull stripping.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The segmentation node, with segments for CSF, grey matter and white matter.
+
+        Raises:
+            InputError: A node is missing or of the wrong kind, `maskIsBrain` has no mask, or
+                `segment_tissues` refuses the input.
+
+        Example:
+            head = getNode("Colin27")
+            brain = logic.extractBrain(head)
+            tissues = logic.segmentTissues(head, maskNode=brain, maskIsBrain=True)
+        """
         parameters = checked_parameters(parameters, TissueParameters)
         image, mask = self._inputs("tissues", volumeNode, outputNode, maskNode, maskSegmentID)
         if maskIsBrain and maskNode is None:
@@ -98,7 +145,28 @@ class RobustSegLogic(SceneLogic):
         maskSegmentID: str | None = None,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """The classes of any stack, estimated inside the mask."""
+        """Find the intensity classes of any stack, and their number. See `find_classes`.
+
+        Args:
+            volumeNode: The scalar volume node to work on. It is not changed.
+            outputNode: A segmentation node, or None for a new one. This method's earlier segments
+                in it are replaced, and all others are kept.
+            parameters: A `ClassParameters`, or None for the defaults.
+            maskNode: A segmentation, label map or ROI node, within which classes are estimated and
+                labelled.
+            maskSegmentID: The ID or name of one segment of `maskNode`. None takes all, but for
+                those that the result replaces.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The segmentation node, with a segment for each class from dark to bright.
+
+        Raises:
+            InputError: A node is missing or of the wrong kind, or `find_classes` refuses the input.
+
+        Example:
+            classes = logic.findClasses(getNode("Stack"), maskNode=getNode("ROI"))
+        """
         parameters = checked_parameters(parameters, ClassParameters)
         image, mask = self._inputs("classes", volumeNode, outputNode, maskNode, maskSegmentID)
         result = yield from computed(
@@ -116,11 +184,37 @@ class RobustSegLogic(SceneLogic):
         return output
 
     def histogramChart(self, segmentationNode: Node) -> Node:
-        """The plot chart node with the histogram and modes of the node's latest result, or None."""
+        """The histogram of a node's latest result, with the modes that were found.
+
+        Args:
+            segmentationNode: A segmentation node that holds a result.
+
+        Returns:
+            The plot chart node, or None if the result has no histogram.
+
+        Raises:
+            InputError: The node is not a segmentation node.
+
+        Example:
+            chart = logic.histogramChart(logic.extractBrain(getNode("Colin27")))
+        """
         return self._attachment(segmentationNode, "Histogram")
 
     def driftChart(self, segmentationNode: Node) -> Node:
-        """The plot chart node with each class's level along the stack, or None."""
+        """Each class's grey level against the slice number.
+
+        Args:
+            segmentationNode: A segmentation node that holds a result.
+
+        Returns:
+            The plot chart node, or None if the latest result is not from `findClasses`.
+
+        Raises:
+            InputError: The node is not a segmentation node.
+
+        Example:
+            chart = logic.driftChart(logic.findClasses(getNode("Stack")))
+        """
         return self._attachment(segmentationNode, "Drift")
 
     def _inputs(

@@ -38,7 +38,7 @@ class RobustSegWidget(Panel):
         self.bindMask()
         controls.check(ui.maskIsBrainBox, "mask_is_brain")
         advanced = partial(controls.parameters, ui.advancedGrid.layout())
-        advanced(BrainParameters, {"correct_bias": _("Correct shading:")})
+        advanced(BrainParameters, {"correct_bias": _("Correct bias field:")})
         advanced(BrainParameters, {"extent": _("Extent:")}, "brain")
         head = {
             "erosion": _("Erosion:"),
@@ -54,7 +54,7 @@ class RobustSegWidget(Panel):
             "window": _("Window:"),
             "leftover": _("Leftover:"),
             "least_contrast": _("Least contrast:"),
-            "uneven_classes": _("Uneven classes:"),
+            "uneven_classes": _("Inhomogeneous classes:"),
             "final_width": _("Final width:"),
             "seed_neighbours": _("Seed neighbours:"),
             "grow_neighbours": _("Grow neighbours:"),

@@ -40,9 +40,18 @@ _WARNINGS = "ShapeModelSeg.train.Warnings"
 
 
 class ShapeModelSegLogic(SceneLogic):
-    """Train or load a model, then fit it. `model` is the current one, or None.
+    """Train or load an active shape model, then fit it.
 
-    An error or a cancel leaves the scene and the current model as they were.
+    The attribute `model` is the current `ShapeModel`, or None. It is saved as a file, not in the
+    scene. An error or a cancel leaves the scene and the current model as they were.
+
+    Args:
+        scene: The MRML scene. None takes the Slicer application's.
+
+    Example:
+        from ShapeModelSegLib import ShapeModelSegLogic
+
+        logic = ShapeModelSegLogic()
     """
 
     moduleName = "ShapeModelSeg"
@@ -60,14 +69,26 @@ class ShapeModelSegLogic(SceneLogic):
         parameters: TrainingParameters | None = None,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """Train the current model. Returns a table node with each case's errors.
+        """Train a model, and make it the current one. See `train_shape_model`.
 
         Args:
             cases: A case list file, or pairs of a volume node and its structures: a segmentation
                 node, a label map node, or a list of closed curve nodes.
-            labels: The structures to model, by label value or by name. None takes all of the first case.
-            parameters: Settings.
+            labels: The structures to model, by label value or by name. None takes all of the first
+                case.
+            parameters: A `TrainingParameters`, or None for the defaults.
             progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            A new table node with each case's errors.
+
+        Raises:
+            InputError: A case cannot be read or lacks a structure, or `train_shape_model` refuses
+                the cases.
+
+        Example:
+            cases = [(getNode(f"Scan{n}"), getNode(f"Labels{n}")) for n in (1, 2, 3)]
+            table = logic.train(cases, labels=[36, 37])
         """
         parameters = checked_parameters(parameters, TrainingParameters)
         read = (
@@ -93,13 +114,45 @@ class ShapeModelSegLogic(SceneLogic):
         return table
 
     def warnings(self, trainingTable: Node) -> list[str]:
-        """What the training that made this table warned of."""
+        """What a training warned of.
+
+        Args:
+            trainingTable: The table node that `train` returned.
+
+        Returns:
+            The warnings, which may be none.
+
+        Example:
+            print(logic.warnings(logic.train("cases.csv")))
+        """
         return list(json.loads(trainingTable.GetAttribute(_WARNINGS) or "[]"))
 
     def saveModel(self, path: PathLike) -> None:
+        """Write the current model to a file.
+
+        Args:
+            path: The file, ending in ``.npz``.
+
+        Raises:
+            InputError: There is no model, or the file cannot be written.
+
+        Example:
+            logic.saveModel("nuclei.npz")
+        """
         write_shape_model(self._current(), path)
 
     def loadModel(self, path: PathLike) -> None:
+        """Read a model, and make it the current one.
+
+        Args:
+            path: A file from `saveModel` or from the command ``shape train``.
+
+        Raises:
+            InputError: The file is missing, is not a shape model, or is from a later version.
+
+        Example:
+            logic.loadModel("nuclei.npz")
+        """
         self.model = read_shape_model(path)
 
     @staged
@@ -112,10 +165,29 @@ class ShapeModelSegLogic(SceneLogic):
         start: Node | ArrayLike | None = None,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """Segments with the training names, colours and label values. Returns the segmentation node.
+        """Label the current model's structures in a scan. See `fit_shape_model`.
 
-        `start` is a point amid the structures (a markups node or RAS), or a transform from the
-        model to the world (a linear transform node or a 4x4 matrix).
+        Args:
+            volumeNode: The scalar volume node to work on. It is not changed.
+            outputNode: A segmentation node, or None for a new one. This method's earlier segments
+                in it are replaced, and all others are kept.
+            parameters: A `FitParameters`, or None for the defaults.
+            start: A point amid the structures (a markups node, or RAS in millimetres), or a
+                transform from the model to the world (a linear transform node or a 4x4 matrix).
+                None searches the scan.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The segmentation node, with the training's names, colours and label values. Its
+            `statisticsTable` has the fit scores.
+
+        Raises:
+            InputError: There is no model, a node is of the wrong kind, or the structures were not
+                found.
+
+        Example:
+            logic.loadModel("nuclei.npz")
+            nuclei = logic.fit(getNode("Colin27"))
         """
         parameters = checked_parameters(parameters, FitParameters)
         model = self._current()
@@ -130,16 +202,40 @@ class ShapeModelSegLogic(SceneLogic):
         return output
 
     def curves(self, segmentationNode: Node) -> list[Node]:
-        """The editable closed curve nodes of a 2D model's fit, named as their structures."""
+        """The outlines of a 2D model's fit, as they stood before the voxel step.
+
+        Args:
+            segmentationNode: The node that `fit` returned.
+
+        Returns:
+            Editable closed curve nodes, named as their structures. A 3D fit has none.
+
+        Example:
+            for curve in logic.curves(logic.fit(getNode("Slice"))):
+                print(curve.GetName())
+        """
         count = segmentationNode.GetNumberOfNodeReferences(_CURVES)
         return [
             node for n in range(count) if (node := segmentationNode.GetNthNodeReference(_CURVES, n))
         ]
 
     def showShape(self, deviations: ArrayLike = (), modelNodes: Sequence[Node] = ()) -> list[Node]:
-        """A model node for each structure: the mean, moved by standard deviations along the first modes.
+        """Show the current model's mean shape, moved along its modes of variation.
 
-        Pass the nodes of an earlier call to move them, as a slider does.
+        Args:
+            deviations: Standard deviations along the first modes. With none, the mean is shown.
+            modelNodes: The nodes of an earlier call, to move them as a slider does. With none, new
+                ones are made.
+
+        Returns:
+            A model node for each structure.
+
+        Raises:
+            InputError: There is no model, or `modelNodes` is not one model node for each structure.
+
+        Example:
+            nodes = logic.showShape()
+            logic.showShape([2, -1], modelNodes=nodes)
         """
         model = self._current()
         surfaces = model.surfaces(deviations)
@@ -159,13 +255,23 @@ class ShapeModelSegLogic(SceneLogic):
         return nodes
 
     def varianceChart(self) -> Node:
-        """A new plot chart node with the variance that the modes explain."""
-        shares = 100 * self._current().variances
-        modes = np.arange(1, len(shares) + 1)
+        """Plot the percentage of variance that each mode explains, and their running sum.
+
+        Returns:
+            A new plot chart node.
+
+        Raises:
+            InputError: There is no model.
+
+        Example:
+            chart = logic.varianceChart()
+        """
+        percents = 100 * self._current().variances
+        modes = np.arange(1, len(percents) + 1)
         chart = new_node(self.scene, "vtkMRMLPlotChartNode", "Shape model variance")
         curves = [
-            Curve("Each mode", modes, shares, (0.2, 0.4, 0.8)),
-            Curve("Together", modes, shares.cumsum(), (0.8, 0.4, 0.2)),
+            Curve("Each mode", modes, percents, (0.2, 0.4, 0.8)),
+            Curve("Together", modes, percents.cumsum(), (0.8, 0.4, 0.2)),
         ]
         fill_chart(chart, "Variance explained", ("Mode", "Percent"), curves)
         return chart

@@ -39,21 +39,21 @@ class ModeSliders:
         desktop.remove(*self._nodes)
         self._nodes = []
 
-    def _fill(self, shares: list[float]) -> None:
-        while len(self.sliders) < len(shares):
+    def _fill(self, fractions: list[float]) -> None:
+        while len(self.sliders) < len(fractions):
             self._addRow()
         for number, (label, slider) in enumerate(zip(self._labels, self.sliders, strict=True)):
-            label.visible = slider.visible = number < len(shares)
+            label.visible = slider.visible = number < len(fractions)
             slider.value = 0.0
-            if number < len(shares):
+            if number < len(fractions):
                 text = _("Mode {number} ({percent}%):")
-                label.text = text.format(number=number + 1, percent=round(100 * shares[number]))
+                label.text = text.format(number=number + 1, percent=round(100 * fractions[number]))
 
     def _addRow(self) -> None:
         label, slider = qt.QLabel(), ctk.ctkSliderWidget()
         slider.decimals, slider.singleStep, slider.pageStep = 1, 0.1, 1.0
         slider.minimum, slider.maximum = -_REACH, _REACH
-        label.toolTip = _("The share of the variance that this mode explains.")
+        label.toolTip = _("The fraction of the variance that this mode explains.")
         slider.toolTip = _("Distance from the mean shape, in standard deviations.")
         self._panel.controls.listen(slider, "valueChanged(double)", self._onMoved)
         for column, widget in enumerate((label, slider)):

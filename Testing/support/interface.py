@@ -4,7 +4,6 @@ import argparse
 import dataclasses
 import importlib
 import inspect
-import re
 import sys
 
 import classicseg
@@ -23,6 +22,11 @@ MODULES = ("RobustSeg", "WatershedSeg", "ShapeModelSeg")
 NARROWED = {
     "ShapeModel": {"segments", "cases", "plane", "variances", "surfaces"},
     "Primitives": {"basins", "noise", "warnings", "labels", "estimates"},
+}
+# Of the logic classes, these members serve the panels alone, and may change.
+PANELS_ONLY = {
+    *("axisAcross", "moduleName", "previewGrowth", "savedSessionNodes"),
+    *("sessionStatus", "slicePlace", "takeOverEdits"),
 }
 RECORDS = (Agreement, CaseReport, Histogram, Noise, Peaks, SegmentVolume)
 
@@ -81,14 +85,13 @@ def command_line(parser=None, command="classicseg"):
                 )
 
 
+def logic_classes():
+    return [getattr(importlib.import_module(f"{name}Lib"), f"{name}Logic") for name in MODULES]
+
+
 def logics():
-    """The methods that the manual lists."""
-    documented = set(
-        re.findall(r"`(\w+)\(", (REPOSITORY / "docs" / "scripting.md").read_text("utf-8"))
-    )
-    for module in MODULES:
-        kind = getattr(importlib.import_module(f"{module}Lib"), f"{module}Logic")
-        yield from members(kind.__name__, kind, documented)
+    for kind in logic_classes():
+        yield from members(kind.__name__, kind, set(dir(kind)) - PANELS_ONLY)
         attributes = vars(kind(scene=object()))
         yield from (f"{kind.__name__}.{name}" for name in attributes if not name.startswith("_"))
 

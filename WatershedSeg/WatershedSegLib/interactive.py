@@ -70,7 +70,28 @@ class InteractiveLogic(SceneLogic):
         maskSegmentID: str | None = None,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """Begin a session, in place of the scene's earlier one. Returns its segmentation node."""
+        """Begin a session, in place of the scene's earlier one. See `Session`.
+
+        Args:
+            volumeNode: The scalar volume node to work on. It is not changed.
+            outputNode: The segmentation node for the structures, or None for a new one. Its
+                segments are kept.
+            parameters: A `SessionParameters`, or None for the defaults.
+            maskNode: A segmentation, label map or ROI node that limits what is labelled.
+            maskSegmentID: The ID or name of one segment of `maskNode`. None takes all.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The session's segmentation node.
+
+        Raises:
+            InputError: A node is missing or of the wrong kind, or the image or mask is unusable.
+
+        Example:
+            structures = logic.prepare(getNode("Colin27"))
+            logic.click([-12, 8, 10], axis="k")
+            logic.run()
+        """
         parameters = checked_parameters(parameters, SessionParameters)
         check_output_node(outputNode, self.scene)
         image, mask = image_and_mask(volumeNode, maskNode, maskSegmentID)
@@ -106,7 +127,21 @@ class InteractiveLogic(SceneLogic):
 
     @staged
     def resume(self, *, progress: Progress = silent) -> Stages[Node]:
-        """Prepare again from what the scene holds, and go on. Returns the segmentation node."""
+        """Go on with the session of a saved scene. Its primitives are computed again.
+
+        Args:
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The session's segmentation node.
+
+        Raises:
+            InputError: The scene holds no session, or its volume or segmentation is gone.
+
+        Example:
+            slicer.util.loadScene("caudate.mrb")
+            structures = logic.resume()
+        """
         if (state := self._savedState()) is None:
             raise InputError("The scene holds no session. Prepare a volume first.")
         volumeNode, outputNode = session_nodes(state)
@@ -120,8 +155,9 @@ class InteractiveLogic(SceneLogic):
             lambda: Session.prepare(image, SessionParameters(**known), mask=mask, progress=progress)
         )
         session.restore(state.GetParameter("State"))
-        lost = maskNode is None and state.GetParameter("Masked") == "true"
-        warnings = ("The session's mask has been deleted, so it goes on without one.",) * lost
+        warnings: tuple[str, ...] = ()
+        if maskNode is None and state.GetParameter("Masked") == "true":
+            warnings = ("The session's mask has been deleted, so it goes on without one.",)
         self._binding = Binding(session, state, voxels, warnings)
         self._markSession(self._binding)
         log_warnings(outputNode, warnings)
@@ -156,6 +192,17 @@ class InteractiveLogic(SceneLogic):
         return [] if None in nodes else nodes
 
     def setMergeLevel(self, level: float) -> None:
+        """Make the primitives finer or coarser. The structures stay as they are.
+
+        Args:
+            level: As `merge_level` of `SessionParameters`. Higher gives fewer, larger primitives.
+
+        Raises:
+            InputError: There is no session, or the level is out of range.
+
+        Example:
+            logic.setMergeLevel(0)
+        """
         bound = self._bound()
         if level != bound.session.parameters.merge_level:
             bound.session.set_merge_level(level)
@@ -163,7 +210,20 @@ class InteractiveLogic(SceneLogic):
             self._markSession(bound)
 
     def exportPrimitives(self, outputNode: Node = None) -> Node:
-        """The session's primitives at its merge level, as a label map node."""
+        """The session's primitives at its merge level.
+
+        Args:
+            outputNode: A label map node, or None for a new one.
+
+        Returns:
+            The label map node, with a value for each primitive.
+
+        Raises:
+            InputError: There is no session, or the output is not a label map node.
+
+        Example:
+            primitives = logic.exportPrimitives()
+        """
         bound = self._bound()
         session, volumeNode = bound.session, bound.volumeNode
         maskNode = bound.state.GetNodeReference("Mask")
@@ -174,7 +234,20 @@ class InteractiveLogic(SceneLogic):
         return store_volume(self.scene, labels, outputNode, LABELS, volumeNode, "primitives")
 
     def addStructure(self, name: str | None = None) -> str:
-        """Make a new segment the current structure. Returns its ID."""
+        """Make a new, empty segment the current structure. The first action makes one by itself.
+
+        Args:
+            name: The segment's name, or None for a numbered one.
+
+        Returns:
+            The segment's ID.
+
+        Raises:
+            InputError: There is no session.
+
+        Example:
+            segmentID = logic.addStructure("Left caudate")
+        """
         bound = self._bound()
         segmentID = bound.structures.create(bound.structures.freeValue(), name, bound.placed())
         bound.state.SetParameter("Current", segmentID)
@@ -182,9 +255,20 @@ class InteractiveLogic(SceneLogic):
         return segmentID
 
     def startFromSegments(self, segmentIDs: list[str] | None = None) -> None:
-        """Take painted segments, by ID or name, as structures. The first becomes current.
+        """Take painted segments of the session's node as structures.
 
-        None takes all but the mask and the results of other methods. Undo does not go back past this.
+        The first new one becomes current. Undo does not go back past this.
+
+        Args:
+            segmentIDs: IDs or names. None takes all but the mask's segment and the results of other
+                methods.
+
+        Raises:
+            InputError: There is no session, a segment is not found, or the segments overlap.
+
+        Example:
+            logic.startFromSegments(["Segment_1"])
+            logic.combine()
         """
         bound = self._bound()
         structures, state, node = bound.structures, bound.state, bound.structures.node
@@ -204,7 +288,17 @@ class InteractiveLogic(SceneLogic):
         self._publish(bound)
 
     def setCurrentStructure(self, segmentID: str) -> None:
-        """By ID or name. It must have come from `addStructure` or `startFromSegments`."""
+        """Choose the structure that the actions work on.
+
+        Args:
+            segmentID: The ID or name of a segment from `addStructure` or `startFromSegments`.
+
+        Raises:
+            InputError: There is no session, or the segment is not one of its structures.
+
+        Example:
+            logic.setCurrentStructure("Left caudate")
+        """
         bound = self._bound()
         found = segment_ids_in(bound.structures.node, segmentID)[0]
         if found not in bound.structures.values:
@@ -214,41 +308,139 @@ class InteractiveLogic(SceneLogic):
         bound.state.SetParameter("Current", found)
 
     def click(self, point: ArrayLike, axis: str | None = None, remove: bool = False) -> None:
-        """Add or remove the primitive under a point: in the slice across `axis`, or all of it."""
+        """Add the primitive under a point to the current structure, or remove it.
+
+        Args:
+            point: A RAS position in millimetres.
+            axis: "i", "j" or "k" takes only the primitive's section in the slice across that axis.
+                None takes all of it.
+            remove: Take it out of the structure.
+
+        Raises:
+            InputError: There is no session, or the point is outside the image or the mask.
+
+        Example:
+            logic.click([-12, 8, 10], axis="k")
+            logic.click([-6, 8, 10], axis="k", remove=True)
+        """
         place = self._bound().prepared(point)
         self._act(lambda session, value: session.click(place, value, axis=axis, remove=remove))
 
     def outline(self, curve: Node | ArrayLike, snap: bool = True) -> None:
-        """Draw a slice by a closed curve node or RAS points: the primitives mostly inside it."""
+        """Draw one slice of the current structure by a closed curve.
+
+        Args:
+            curve: A closed curve node, or RAS points in millimetres, ``(n, 3)``.
+            snap: Take the primitives that lie mostly inside the curve, not its exact inside.
+
+        Raises:
+            InputError: There is no session, or the curve is not in one slice or is outside the
+                mask.
+
+        Example:
+            logic.outline(getNode("CC"), snap=False)
+        """
         points = self._bound().prepared(curve_points(curve))
         self._act(lambda session, value: session.outline(points, value, snap=snap))
 
     def step(self, direction: int) -> int | None:
-        """One slice on, +1 or -1. Returns that slice's index, or None where the structure has ended."""
+        """Propagate the current structure by one slice.
+
+        Args:
+            direction: +1 towards higher slice indices, or -1.
+
+        Returns:
+            That slice's index, or None where the structure has ended.
+
+        Raises:
+            InputError: There is no session, or no slice has been drawn.
+
+        Example:
+            index = logic.step(+1)
+        """
         return self._act(lambda session, value: session.step(direction, value))
 
     @staged
     def run(self, direction: int | None = None, *, progress: Progress = silent) -> Stages[None]:
-        """Step to the structure's end, in one direction or in both."""
+        """Propagate the current structure to its end.
+
+        Propagation stops where the intensities no longer match the drawn slice.
+
+        Args:
+            direction: +1 towards higher slice indices, -1 towards lower ones, or None for both.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Raises:
+            InputError: There is no session, or no slice has been drawn.
+
+        Example:
+            logic.run(direction=-1)
+        """
         yield from self._actAtLength(
             lambda session, value: session.run(direction, value, progress=progress), progress
         )
 
     @staged
     def combine(self, *, progress: Progress = silent) -> Stages[None]:
-        """Propagate every structure afresh from all its drawn slices."""
+        """Propagate every structure afresh from all its drawn slices. Crossing slices do best.
+
+        Args:
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Raises:
+            InputError: There is no session, or no slice has been drawn.
+
+        Example:
+            logic.outline(getNode("Axial curve"))
+            logic.outline(getNode("Coronal curve"))
+            logic.combine()
+        """
         yield from self._actAtLength(
             lambda session, value: session.combine(progress=progress), progress
         )
 
     def undo(self) -> bool:
+        """Take back the latest action.
+
+        Returns:
+            Whether there was one.
+
+        Raises:
+            InputError: There is no session.
+
+        Example:
+            logic.step(+1)
+            logic.undo()
+        """
         return self._act(lambda session, value: session.undo())
 
     def redo(self) -> bool:
+        """Repeat the action that was last taken back.
+
+        Returns:
+            Whether there was one.
+
+        Raises:
+            InputError: There is no session.
+
+        Example:
+            logic.undo()
+            logic.redo()
+        """
         return self._act(lambda session, value: session.redo())
 
     def volumeMm3(self) -> float:
-        """The current structure's volume in world space."""
+        """Measure the current structure.
+
+        Returns:
+            Its volume in world space, in cubic millimetres.
+
+        Raises:
+            InputError: There is no session.
+
+        Example:
+            print(logic.volumeMm3() / 1000, "mL")
+        """
         bound = self._bound()
         bound.readEdits()
         placed = bound.placed()

@@ -39,10 +39,19 @@ from .structures import Structures
 
 
 class WatershedSegLogic(InteractiveLogic):
-    """Denoising, primitives and region growing here; the interactive session in the base class.
+    """Denoising, watershed primitives, region growing, and the interactive session.
 
-    `outputNode`, `maskNode`, `maskSegmentID` and `progress` are as in `RobustSegLogic`. An error or
-    a cancel leaves the scene as it was.
+    A scene has one session, which `prepare` begins. Its actions work on the current structure, which
+    is a segment, and first take over edits made elsewhere, as in Segment Editor. An error or a
+    cancel leaves the scene as it was.
+
+    Args:
+        scene: The MRML scene. None takes the Slicer application's.
+
+    Example:
+        from WatershedSegLib import WatershedSegLogic
+
+        logic = WatershedSegLogic()
     """
 
     @staged
@@ -54,7 +63,24 @@ class WatershedSegLogic(InteractiveLogic):
         parameters: DenoiseParameters | None = None,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """The filtered image, as a scalar volume node."""
+        """Remove noise and keep edges. See `denoise`.
+
+        Args:
+            volumeNode: The scalar volume node to work on. It is not changed.
+            outputNode: Another scalar volume node, or None for a new one.
+            parameters: A `DenoiseParameters`, or None for the defaults.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The scalar volume node with the filtered image.
+
+        Raises:
+            InputError: A node is missing or of the wrong kind, the output is the input, or the
+                image is unusable.
+
+        Example:
+            denoised = logic.denoise(getNode("Colin27"))
+        """
         parameters = checked_parameters(parameters, DenoiseParameters)
         check_output_volume(outputNode, SCALAR, self.scene, volumeNode)
         image, _ = image_and_mask(volumeNode, None, None)
@@ -73,7 +99,26 @@ class WatershedSegLogic(InteractiveLogic):
         maskSegmentID: str | None = None,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """The merged volume primitives, as a label map node."""
+        """3D watershed with basin merging. See `find_primitives`.
+
+        Args:
+            volumeNode: The scalar volume node to work on. It is not changed.
+            outputNode: A label map node, or None for a new one.
+            parameters: A `WatershedParameters`, or None for the defaults.
+            maskNode: A segmentation, label map or ROI node that limits what is labelled.
+            maskSegmentID: The ID or name of one segment of `maskNode`. None takes all.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The label map node, with a value for each volume primitive.
+
+        Raises:
+            InputError: A node is missing or of the wrong kind, or `find_primitives` refuses the
+                input.
+
+        Example:
+            primitives = logic.findPrimitives(getNode("Colin27"), maskNode=getNode("ROI"))
+        """
         parameters = checked_parameters(parameters, WatershedParameters)
         check_output_volume(outputNode, LABELS, self.scene, volumeNode, maskNode)
         image, mask = image_and_mask(volumeNode, maskNode, maskSegmentID)
@@ -97,11 +142,31 @@ class WatershedSegLogic(InteractiveLogic):
         maskSegmentID: str | None = None,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """Queue-based growing, into a segmentation node or a label map node.
+        """Queue-based region growing from seeds. See `grow_regions`.
 
-        Without an `outputNode`, up to 255 regions become segments and more become a label map.
-        `seedsNode` is a segmentation (all its segments, or those named), a label map, or markup
-        points, of which those with the same name seed one region. None finds seeds automatically.
+        Args:
+            volumeNode: The scalar volume node to work on. It is not changed.
+            outputNode: A segmentation node, a label map node, or None for a new one.
+            parameters: A `GrowParameters`, or None for the defaults.
+            seedsNode: A segmentation node, a label map node, or markup points, of which those with
+                one name seed one region. None finds seeds automatically.
+            seedSegmentIDs: The segments of `seedsNode` to grow. By default all, but for regions
+                grown before.
+            maskNode: A segmentation, label map or ROI node that limits what is labelled.
+            maskSegmentID: The ID or name of one segment of `maskNode`. None takes all, but for
+                those that the result replaces.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The output node. A new one is a segmentation node for up to 255 regions, and else a
+            label map node.
+
+        Raises:
+            InputError: A node is missing or of the wrong kind, there are over 255 regions for a
+                segmentation node, or `grow_regions` refuses the input.
+
+        Example:
+            regions = logic.growRegions(getNode("Colin27"), seedsNode=getNode("Seeds"))
         """
         parameters = checked_parameters(parameters, GrowParameters)
         wantsLabelMap = isinstance(outputNode, slicer.vtkMRMLLabelMapVolumeNode)

@@ -14,6 +14,8 @@ from .worker import Worker
 Outcomes = Generator[tuple[int, Outcome] | None, None, None]
 """Each task's number and outcome as it ends, and None a few times a second. Close it to stop."""
 
+_USABLE_MEMORY = 0.9  # Of what is free. The rest is a margin for this process and the system.
+
 
 class Budget:
     """Bytes shared among the workers. A case that exceeds them all runs alone."""
@@ -39,7 +41,7 @@ class Budget:
 
 def run_locally(tasks: Sequence[Task], count: int | None) -> Outcomes:
     """With `count` workers, or else one for each core that the memory allows."""
-    memory = 0.9 * free_memory(with_swap=False)
+    memory = _USABLE_MEMORY * free_memory(with_swap=False)
     count = min(count or max(int(min(core_count(), memory / WORKER_BYTES / 2)), 1), len(tasks))
     budget = Budget(memory - count * WORKER_BYTES)
     workers = [Worker(thread_count(shared_by=count)) for _ in range(count)]

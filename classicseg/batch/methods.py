@@ -24,15 +24,18 @@ class Method:
 
 
 METHODS = {
-    "brain": Method("Brain mask of a T1 head", BrainParameters, extract_brain, "mask"),
+    "brain": Method(
+        "Skull stripping: the brain mask of a T1 head", BrainParameters, extract_brain, "mask"
+    ),
     "tissues": Method(
-        "CSF (1), grey (2) and white matter (3) of a T1 scan",
+        "Tissue segmentation of a T1 scan, with bias field correction: CSF (1), grey (2) and white "
+        "matter (3)",
         TissueParameters,
         segment_tissues,
         "brain_mask",
     ),
     "classes": Method(
-        "Classes of any stack, their number found automatically",
+        "Intensity classes of any stack, their number found automatically",
         ClassParameters,
         find_classes,
         "mask",

@@ -31,7 +31,15 @@ ENDINGS = (".seg.nrrd", ".nrrd", ".nii.gz", ".nii", ".mha", ".mgz", ".tif")
 
 @dataclass(frozen=True)
 class BatchResult:
-    """The cases in their given order, the files that sum them up, and what of the input was not used."""
+    """What `run_batch` returns.
+
+    Attributes:
+        cases: A `CaseResult` for each case, in the given order.
+        table: The CSV file of volumes.
+        report: The HTML file with a picture of each case.
+        record: The JSON file with the version, the parameters and each case's files.
+        warnings: What of the input was not used.
+    """
 
     cases: tuple[CaseResult, ...]
     table: Path
@@ -41,6 +49,7 @@ class BatchResult:
 
     @property
     def failed(self) -> tuple[CaseResult, ...]:
+        """The cases that gave no segmentation."""
         return tuple(case for case in self.cases if case.status == "failed")
 
 
@@ -73,8 +82,28 @@ def run_batch(
         ending: The segmentations' format. BIDS derivatives are ``.nii.gz``, or ``.tif`` for microscopy.
         workers: Local processes. None takes one for each core, as far as the memory goes.
         scheduler: The address of a Dask scheduler, to use in place of local processes.
-        frame: With `channel`, `series` and `spacing`: as in `read_volume`, for every case.
-        progress: See `Progress`. What was finished before a cancel is kept.
+        frame: Which time point of every 4D image, from 0.
+        channel: Which channel of every multi-channel image, from 0.
+        series: The number or UID of the series, where a DICOM folder has several.
+        spacing: Voxel size in millimetres along i, j, k (x, y, z), in place of every file's.
+        progress: Called with the fraction done and the step. It may raise `Cancelled`; what was
+            finished before is kept.
+
+    Returns:
+        Each case's status and volumes, and the paths of the table and the report.
+
+    Raises:
+        InputError: An argument is unusable, the source holds no cases, or the output cannot be written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> Path("stacks").mkdir(exist_ok=True)
+        >>> stack = np.random.default_rng(0).normal(50, 2, (6, 40, 40))
+        >>> stack[:, :, 20:] += 100
+        >>> classicseg.write_volume(classicseg.Volume(stack), "stacks/first.nii")
+        >>> result = classicseg.run_batch("classes", "stacks", "results", workers=1)
+        >>> [(case.name, case.output.name) for case in result.cases]
+        [('first', 'first_classes.seg.nrrd')]
     """
     Spec("", "", str, choices=tuple(METHODS)).checked("method", method)
     Spec("", "", str, choices=ENDINGS).checked("ending", ending)
@@ -199,8 +228,11 @@ def _gathered(running: Outcomes, count: int, progress: Progress) -> dict[int, Ou
     outcomes: dict[int, Outcome] = {}
     with closing(running):
         for ended in running:
-            outcomes.update([ended] if ended else [])
+            if ended:
+                outcomes[ended[0]] = ended[1]
             failed = sum("error" in outcome for outcome in outcomes.values())
-            step = f"{len(outcomes)} of {count} cases" + f", {failed} failed" * bool(failed)
+            step = f"{len(outcomes)} of {count} cases"
+            if failed:
+                step += f", {failed} failed"
             progress(len(outcomes) / (count + 1), step)
     return outcomes

@@ -20,6 +20,7 @@ STATUSES = ("failed", "doubtful", "outlying", "ok")
 _FEWEST = 5  # Cases, for a cohort to say what is usual
 _FAR = 3.5  # Robust standard deviations
 _LEAST_SPREAD = 0.05  # Of the logarithm. People differ by more, even if a few cases happen not to.
+_EMPTY_MM3 = 1e-30  # Stands for a volume of 0, which has no logarithm.
 
 
 @dataclass(frozen=True)
@@ -27,9 +28,13 @@ class CaseResult:
     """One case of a batch.
 
     Attributes:
+        name: What the outputs and the report call it.
+        image: The scan's file or folder. None if a case list gives none.
+        mask: The mask's file, if a case list gives one.
         status: "failed"; "doubtful" if it has warnings; "outlying" if a volume is unusual for the
             cohort; or "ok".
         output: The segmentation's file. None if the case failed.
+        volumes: A `SegmentVolume` for each segment.
         notes: The error, or the warnings and what is unusual.
         skipped: Whether an earlier run had already finished it.
         columns: For each of `volumes`, what else the method says of it, by heading.
@@ -52,7 +57,7 @@ def case_result(case: Case, output: Path, outcome: Outcome) -> CaseResult:
     picture = Path(outcome["picture"]) if "picture" in outcome else None
     inputs = case.name, case.image, case.mask
     if "error" in outcome:
-        stale = (f"{output.name} is from an earlier run.",) * output.is_file()
+        stale = [f"{output.name} is from an earlier run."] if output.is_file() else []
         notes = (outcome["error"], *stale)
         return CaseResult(*inputs, "failed", None, (), notes, False, (), picture)
     more = tuple(row.pop("more") for row in outcome["segments"])
@@ -79,7 +84,7 @@ def with_outliers(cases: Sequence[CaseResult]) -> list[CaseResult]:
         for case in done
         if names(case) == usual
     ]
-    logs = np.log(np.maximum(sizes, 1e-30))
+    logs = np.log(np.maximum(sizes, _EMPTY_MM3))
     middles = np.median(logs, axis=0)
     spreads = np.maximum(NORMAL_SCALE * np.median(np.abs(logs - middles), axis=0), _LEAST_SPREAD)
 
@@ -92,7 +97,7 @@ def with_outliers(cases: Sequence[CaseResult]) -> list[CaseResult]:
             notes = [
                 _unusual(one, float(np.exp(middle)))
                 for one, middle, spread in zip(case.volumes, middles, spreads, strict=False)
-                if abs(np.log(max(one.volume_mm3, 1e-30)) - middle) > _FAR * spread
+                if abs(np.log(max(one.volume_mm3, _EMPTY_MM3)) - middle) > _FAR * spread
             ]
         status = "outlying" if notes and case.status == "ok" else case.status
         return replace(case, status=status, notes=(*case.notes, *notes))

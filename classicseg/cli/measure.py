@@ -15,7 +15,7 @@ def add_commands(commands: Commands) -> None:
     parser = add_command(
         commands,
         "measure",
-        "Volumes of labels; with a reference, overlap and border errors",
+        "Volumes of labels; with a reference, Dice, surface distance and Hausdorff distance",
         _measure,
     )
     parser.add_argument("labels", metavar="LABELS", type=Path, help="a label map or .seg.nrrd")
@@ -48,7 +48,7 @@ def _measure(options: argparse.Namespace) -> None:
             "Dice",
             "Volume or area error (%)",
             "Labelling error (%)",
-            "Mean border error (mm)",
-            "Max (mm)",
+            "Mean surface distance (mm)",
+            "Hausdorff distance (mm)",
         )
         print_table(headings, [astuple(agreement) for agreement in agreements])

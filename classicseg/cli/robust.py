@@ -32,7 +32,7 @@ def add_commands(commands: Commands) -> None:
 
     masks = {
         "brain": "label only inside this mask",
-        "tissues": "brain mask to use, in place of extracting the brain",
+        "tissues": "brain mask to use, in place of skull stripping",
         "classes": "estimate and label only inside this mask",
     }
     for name, mask_help in masks.items():

@@ -30,7 +30,7 @@ from .report import finish, print_table, progress_bar, report_json
 
 
 def add_commands(commands: Commands) -> None:
-    shape = commands.add_parser("shape", help="Train and fit shape models")
+    shape = commands.add_parser("shape", help="Train and fit active shape models")
     actions = shape.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     train = add_command(actions, "train", "Learn structures from a few labelled scans", _train)

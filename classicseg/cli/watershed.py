@@ -26,14 +26,28 @@ from .report import finish, progress_bar, report_json
 
 def add_commands(commands: Commands) -> None:
     add_image_arguments(
-        add_command(commands, "denoise", "Remove noise and keep edges", _denoise), DenoiseParameters
+        add_command(
+            commands,
+            "denoise",
+            "Edge-preserving denoising by an adaptive anisotropic filter",
+            _denoise,
+        ),
+        DenoiseParameters,
     )
 
-    watershed = add_command(commands, "watershed", "Merged volume primitives", _watershed)
+    watershed = add_command(
+        commands,
+        "watershed",
+        "3D watershed with basin merging, which gives volume primitives",
+        _watershed,
+    )
     add_image_arguments(watershed, WatershedParameters)
 
     carry = add_command(
-        commands, "propagate", "Whole structures from one or a few drawn slices", _propagate
+        commands,
+        "propagate",
+        "Slice propagation: whole structures from one or a few drawn slices",
+        _propagate,
     )
     add_image_arguments(carry, SessionParameters)
     carry.add_argument(

@@ -22,6 +22,8 @@ BYTES_PER_VOXEL = {
 }
 """What each method needs beside the image itself, at its peak on a large one."""
 
+_SMALL_BYTES = 1 << 26  # A need of under 64 MiB is not worth asking the system about.
+
 
 def check_size(shape: Sequence[int] | np.ndarray, what: str, bytes_per_voxel: int = 0) -> None:
     """Refuse an empty image, one over `MAX_VOXELS`, and one for which the memory would run out."""
@@ -35,7 +37,7 @@ def check_size(shape: Sequence[int] | np.ndarray, what: str, bytes_per_voxel: in
             "Crop it or resample it."
         )
     needed = voxels * bytes_per_voxel
-    if needed > 1 << 26 and needed > (free := free_memory()):
+    if needed > _SMALL_BYTES and needed > (free := free_memory()):
         raise InputError(
             f"{what} is too large for the memory: its {size} voxels need about "
             f"{needed / 1e9:.2g} GB, and the limit is the {free / 1e9:.2g} GB that are free. "

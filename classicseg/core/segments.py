@@ -12,6 +12,7 @@ from .volume import Volume
 MOST_SEGMENTS = 255
 """More regions than this stay a bare label map: as segments they would stall Slicer."""
 
+_GOLDEN_RATIO = 0.618034  # Steps of this fraction round the hue circle stay farthest apart.
 _TISSUE = "SCT^85756007^Tissue"
 _STRUCTURE = "SCT^123037004^Anatomical Structure"
 
@@ -26,7 +27,18 @@ def _term(category: str, kind: str) -> str:
 
 @dataclass(frozen=True)
 class Segment:
-    """The name, colour (RGB, 0 to 1) and standard terminology of one label value."""
+    """The name, colour and standard terminology of one label value.
+
+    Attributes:
+        value: The label value, from 1.
+        name: What Slicer and the tables call it.
+        colour: Red, green and blue, each from 0 to 1.
+        terminology: An entry of Slicer's terminology, serialised as Slicer stores it. By default, tissue.
+
+    Example:
+        >>> classicseg.Segment(17, "Left hippocampus", (0.9, 0.8, 0.1)).value
+        17
+    """
 
     value: int
     name: str
@@ -35,8 +47,16 @@ class Segment:
 
     @classmethod
     def numbered(cls, value: int, name: str | None = None) -> Segment:
-        """A segment with no anatomical meaning, in a colour far from its neighbours'."""
-        red, green, blue = colorsys.hsv_to_rgb((0.618034 * value) % 1, 0.6, 0.95)
+        """A segment with no anatomical meaning, in a colour far from its neighbours'.
+
+        Args:
+            value: The label value, which also sets the colour.
+            name: None gives "Label" and the value.
+
+        Returns:
+            The segment.
+        """
+        red, green, blue = colorsys.hsv_to_rgb((_GOLDEN_RATIO * value) % 1, 0.6, 0.95)
         return cls(value, name or f"Label {value}", (red, green, blue))
 
 
@@ -70,6 +90,14 @@ class Segmentation:
         labels: Whole numbers on the input's grid; 0 is outside every segment.
         segments: One for each label value that the method can give, or none if they are too many.
         warnings: Reasons to look at the result before trusting it.
+
+    Example:
+        >>> labels = np.zeros((8, 8, 8), np.uint8)
+        >>> labels[2:6, 2:6, 2:6] = 1
+        >>> segments = (classicseg.Segment.numbered(1, "Cube"),)
+        >>> cube = classicseg.Segmentation(classicseg.Volume(labels), segments)
+        >>> cube.segments[0].name, cube.labels.shape
+        ('Cube', (8, 8, 8))
     """
 
     labels: Volume

@@ -26,6 +26,16 @@ class Volume:
         ijk_to_ras: 4x4 matrix from ``(i, j, k, 1)`` to RAS world coordinates in millimetres.
         warnings: What reading had to assume. Results pass these on.
         header: How the file stated the grid, so that a result is written likewise. Its keys may change.
+
+    Raises:
+        InputError: The array is not 3D or not real, or the matrix is not 4x4, finite and invertible.
+
+    Example:
+        >>> volume = classicseg.Volume(np.zeros((10, 20, 30)), np.diag([0.5, 0.5, 2, 1]))
+        >>> volume.spacing.tolist()
+        [2.0, 0.5, 0.5]
+        >>> volume.to_ras([1, 0, 4]).tolist()
+        [2.0, 0.0, 2.0]
     """
 
     array: np.ndarray
@@ -51,6 +61,7 @@ class Volume:
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of voxels along k, j and i."""
         return self.array.shape
 
     @property
@@ -69,22 +80,53 @@ class Volume:
         return float(abs(np.linalg.det(self.ijk_to_ras[:3, :3])))
 
     def with_array(self, array: np.ndarray) -> Volume:
-        """Other voxels on the same grid."""
+        """Other voxels on the same grid.
+
+        Args:
+            array: Of this volume's shape. It is not copied.
+
+        Returns:
+            A volume with this one's matrix and header, and no warnings.
+
+        Raises:
+            InputError: The shape differs.
+        """
         if array.shape != self.shape:
             raise InputError(f"Expected an array of shape {self.shape}, got {array.shape}.")
         return Volume(array, self.ijk_to_ras, header=self.header)
 
     def to_ras(self, index: ArrayLike) -> np.ndarray:
-        """World positions of array indices, ``(..., 3)``."""
+        """World positions of array indices.
+
+        Args:
+            index: ``(..., 3)``, in the order k, j, i. Whole numbers are the voxels' centres.
+
+        Returns:
+            RAS positions in millimetres, ``(..., 3)``.
+        """
         return np.asarray(index) @ self.index_to_ras[:3, :3].T + self.index_to_ras[:3, 3]
 
     def to_index(self, ras: ArrayLike) -> np.ndarray:
-        """Fractional array indices of world positions, ``(..., 3)``."""
+        """Array indices of world positions.
+
+        Args:
+            ras: RAS positions in millimetres, ``(..., 3)``.
+
+        Returns:
+            Fractional indices in the order k, j, i, ``(..., 3)``. They may lie outside the array.
+        """
         inverse = np.linalg.inv(self.index_to_ras)
         return np.asarray(ras) @ inverse[:3, :3].T + inverse[:3, 3]
 
     def same_grid(self, other: Volume) -> bool:
-        """Whether the two have the same voxel positions, but for rounding."""
+        """Whether two volumes have the same voxel positions, but for rounding.
+
+        Args:
+            other: The volume to compare with.
+
+        Returns:
+            True if the shapes are equal and the corners agree within a hundredth of a voxel.
+        """
         corners = np.argwhere(np.ones((2, 2, 2))) * np.array(self.shape)
         apart = np.abs(other.to_index(self.to_ras(corners)) - corners).max()
         return self.shape == other.shape and bool(apart < _GRID_TOLERANCE)

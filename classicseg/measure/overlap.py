@@ -1,4 +1,4 @@
-"""The agreement of segments with a reference: Dice, volume error and border distances."""
+"""The agreement of segments with a reference: Dice, volume error, surface and Hausdorff distance."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,10 +22,13 @@ class Agreement:
     in that slice, so the volume error is their area error and the borders are their outlines.
 
     Attributes:
+        label: The label value.
+        name: The segment's name.
+        dice: The Dice coefficient, from 0 to 1.
         volume_error_percent: Signed, of the reference's volume.
         labelling_error_percent: Missing and extra voxels that do not touch the other side, likewise.
-        mean_border_error_mm: From each border voxel to the reference's border.
-        max_border_error_mm: The largest such distance, taken both ways.
+        mean_border_error_mm: Mean surface distance, from each border voxel to the reference's border.
+        max_border_error_mm: Hausdorff distance: the largest such distance, taken both ways.
     """
 
     label: int
@@ -38,7 +41,35 @@ class Agreement:
 
 
 def compare(segmentation: Segmentation, reference: Segmentation) -> list[Agreement]:
-    """Compare equal label values. A reference on another grid is resampled in world space."""
+    """Compare equal label values by Dice, volume error, mean surface distance and Hausdorff distance.
+
+    Distances are between the centres of border voxels, which are those with a face on the outside.
+
+    Args:
+        segmentation: The labels to judge.
+        reference: The true labels. On another grid they are resampled in world space, and what lies
+            beyond the segmentation's grid counts as missed.
+
+    Returns:
+        An `Agreement` for each label value of either side, in ascending order.
+
+    Raises:
+        InputError: The reference is empty, or lies wholly outside the segmentation's grid.
+
+    References:
+        Duta and Sonka (1998), Segmentation and interpretation of MR brain images: an improved
+        active shape model, section IV-C.
+
+    Example:
+        >>> labels = np.zeros((8, 8, 8), np.uint8)
+        >>> labels[2:6, 2:6, 2:6] = 1
+        >>> segments = (classicseg.Segment.numbered(1, "Cube"),)
+        >>> cube = classicseg.Segmentation(classicseg.Volume(labels), segments)
+        >>> moved = classicseg.Segmentation(classicseg.Volume(np.roll(labels, 1, 0)), segments)
+        >>> (agreement,) = classicseg.compare(moved, cube)
+        >>> agreement.dice, agreement.max_border_error_mm
+        (0.75, 1.0)
+    """
     return compare_layers([segmentation], [reference])
 
 
@@ -118,7 +149,7 @@ def _agreement(
     )
     outwards = scipy.spatial.KDTree(theirs).query(ours)[0]
     back = scipy.spatial.KDTree(ours).query(np.concatenate([theirs, beyond]))[0]
-    worst = float(max(outwards.max(), back.max()))
+    hausdorff = float(max(outwards.max(), back.max()))
     return Agreement(
         value,
         name,
@@ -126,5 +157,5 @@ def _agreement(
         volume_error,
         float(100 * wrong / true_size),
         float(outwards.mean()),
-        worst,
+        hausdorff,
     )

@@ -11,11 +11,27 @@ from ..imageops.labels import label_type
 
 
 def pick_structures(segmentation: Segmentation, points: ArrayLike) -> Segmentation:
-    """The connected piece of one segment under each point, numbered in the order of the points.
+    """Pick the connected component of one segment under each point.
 
     Args:
-        segmentation: Any result.
-        points: RAS positions in millimetres, ``(n, 3)``. Two in one piece give it once.
+        segmentation: Any result or label map.
+        points: RAS positions in millimetres, ``(n, 3)``. Two in one component give it once.
+
+    Returns:
+        The components on the same grid, numbered from 1 in the order of the points.
+
+    Raises:
+        InputError: There is no point, or one lies outside the image or in no segment.
+
+    References:
+        Garza-Jinich, Meer and Medina (1999), Robust retrieval of three-dimensional structures from
+        image stacks, section 3.3.
+
+    Example:
+        >>> row = classicseg.Volume(np.array([[[1, 1, 0, 1, 1]]], np.uint8))
+        >>> picked = classicseg.pick_structures(classicseg.Segmentation(row, ()), [[4, 0, 0]])
+        >>> picked.labels.array.tolist()
+        [[[0, 0, 0, 1, 1]]]
     """
     source = segmentation.labels
     voxels = [tuple(voxel) for voxel in voxels_at(source, points)]

@@ -9,10 +9,21 @@ from ..core.threads import slabs
 from ..core.volume import Volume
 from ..imageops.labels import count_labels
 
+_LEAST_MM3, _MOST_MM3 = 0.1, 5000  # Outside these, cubic millimetres need too many zeros to read.
+
 
 @dataclass(frozen=True)
 class SegmentVolume:
-    """`touches_border` means that the structure may go on beyond the image."""
+    """The size of one segment.
+
+    Attributes:
+        label: The label value.
+        name: The segment's name.
+        voxels: Their number.
+        volume_mm3: In cubic millimetres.
+        volume_ml: In millilitres.
+        touches_border: Whether it reaches the image's edge, so that the structure may go on beyond.
+    """
 
     label: int
     name: str
@@ -23,7 +34,22 @@ class SegmentVolume:
 
 
 def measure_volumes(segmentation: Segmentation) -> list[SegmentVolume]:
-    """The volume of every segment, in world space."""
+    """Measure the volume of every segment, in world space.
+
+    Args:
+        segmentation: Any result or label map. Values that have no segment are not measured.
+
+    Returns:
+        A `SegmentVolume` for each of its segments, in their order, empty ones included.
+
+    Example:
+        >>> labels = np.zeros((8, 8, 8), np.uint8)
+        >>> labels[2:6, 2:6, 2:6] = 1
+        >>> segments = (classicseg.Segment.numbered(1, "Cube"),)
+        >>> cube = classicseg.Segmentation(classicseg.Volume(labels), segments)
+        >>> [(one.name, one.volume_mm3) for one in classicseg.measure_volumes(cube)]
+        [('Cube', 64.0)]
+    """
     labels = segmentation.labels
     counts = count_labels(labels.array)
     faces = [np.take(labels.array, [0, -1], axis) for axis in range(3) if labels.shape[axis] > 1]
@@ -47,7 +73,9 @@ def measure_volumes(segmentation: Segmentation) -> list[SegmentVolume]:
 
 def unit_for(mm3: float) -> tuple[str, float]:
     """The unit in which a volume reads well, and how many of it make a cubic millimetre."""
-    return ("µm³", 1e9) if 0 < mm3 < 0.1 else ("mm³", 1.0) if mm3 < 5000 else ("mL", 1e-3)
+    if 0 < mm3 < _LEAST_MM3:
+        return "µm³", 1e9
+    return ("mm³", 1.0) if mm3 < _MOST_MM3 else ("mL", 1e-3)
 
 
 def fitting_unit(volumes: list[SegmentVolume]) -> tuple[str, float]:
@@ -56,9 +84,11 @@ def fitting_unit(volumes: list[SegmentVolume]) -> tuple[str, float]:
 
 def cell_text(cell: object) -> str:
     """A value as a table for people shows it."""
+    if cell is None or (isinstance(cell, float) and np.isnan(cell)):
+        return "-"
     if isinstance(cell, float):
-        return "-" if np.isnan(cell) else f"{cell:.1f}" if abs(cell) >= 100 else f"{cell:#.4g}"
-    return "-" if cell is None else str(cell)
+        return f"{cell:.1f}" if abs(cell) >= 100 else f"{cell:#.4g}"
+    return str(cell)
 
 
 def grey_statistics(segmentation: Segmentation, image: Volume) -> list[tuple[float, float]]:

@@ -54,9 +54,26 @@ class SceneLogic:
         *,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """The connected piece under each point, from a segmentation or label map node, as segments.
+        """Pick the connected component under each point, as a segment of its own. See
+        `pick_structures`.
 
-        `points` is a markups node, or RAS positions.
+        Args:
+            labelsNode: A segmentation or label map node. Of overlapping segments, the latest
+                result's is taken, or else the last visible one.
+            points: A markups node, or RAS positions in millimetres, ``(n, 3)``.
+            outputNode: A segmentation node, or None for a new one. This method's earlier segments
+                in it are replaced, and all others are kept.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The segmentation node.
+
+        Raises:
+            InputError: A node is of the wrong kind, or a point lies outside the image or in no
+                segment.
+
+        Example:
+            picked = logic.pickStructures(getNode("Segmentation"), [[-12, 8, 10]])
         """
         check_output_node(outputNode, self.scene)
         places, segmentIDs = points_from(points), []
@@ -70,11 +87,38 @@ class SceneLogic:
         return self._store(result, "structures", labelsNode, outputNode, None, None)
 
     def statisticsTable(self, segmentationNode: Node) -> Node:
-        """The table node with the volumes and grey levels of the node's latest result, or None."""
+        """The volumes and grey levels of a node's latest result.
+
+        Args:
+            segmentationNode: A segmentation node that holds a result.
+
+        Returns:
+            The table node, with a row for each segment; None if there is no result.
+
+        Raises:
+            InputError: The node is not a segmentation node.
+
+        Example:
+            table = logic.statisticsTable(getNode("Segmentation"))
+            print(table.GetNumberOfRows(), "segments")
+        """
         return self._attachment(segmentationNode, "Statistics")
 
     def record(self, segmentationNode: Node) -> dict[str, Any]:
-        """The parameters, estimates and warnings of the node's latest result."""
+        """How a node's latest result was made.
+
+        Args:
+            segmentationNode: A segmentation node that holds a result.
+
+        Returns:
+            A dictionary with the keys format, version, method, parameters, estimates and warnings.
+
+        Raises:
+            InputError: The node holds no result, or one from a later version of ClassicSeg.
+
+        Example:
+            print(logic.record(getNode("Segmentation"))["warnings"])
+        """
         text = segmentationNode.GetAttribute(f"{_RECORD}.{self._latest(segmentationNode)}")
         if not text:
             raise InputError(f"{segmentationNode.GetName()!r} holds no result of ClassicSeg.")
