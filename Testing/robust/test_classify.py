@@ -50,7 +50,7 @@ def test_drift_larger_than_the_contrast_is_followed_along_any_axis(axis):
 
 
 @pytest.mark.parametrize(("size", "step"), [(40, 12.0), (40, 18.0), (60, 18.0), (128, 12.0)])
-def test_touching_classes_that_overlap_in_grey_level_are_not_taken_for_shading(size, step):
+def test_touching_classes_that_overlap_in_grey_level_are_not_taken_for_a_bias_field(size, step):
     truth = np.ones((12, size, size), np.uint8)
     truth[:, :, size // 2 :] = 2
     volume = Volume(117 + step * truth + np.random.default_rng(0).normal(0, 8, truth.shape))
@@ -58,12 +58,12 @@ def test_touching_classes_that_overlap_in_grey_level_are_not_taken_for_shading(s
 
 
 @pytest.mark.parametrize("seed", [0, 23, 32])
-def test_two_separate_bodies_stay_one_class_under_shading(seed):
+def test_two_separate_bodies_stay_one_class_under_a_bias_field(seed):
     volume, truth = blocks(seed)
     assert np.mean(find_classes(shaded(volume)).labels.array == truth) > 0.999
 
 
-def test_the_papers_phantom_under_strong_shading():
+def test_the_papers_phantom_under_a_strong_bias_field():
     volume, truth, _ = paper_phantom()
     assert np.mean(find_classes(shaded(volume)).labels.array == truth) > 0.999
 
@@ -132,18 +132,18 @@ def test_nuclei_are_found_at_every_depth_of_a_fading_stack():
     assert sizes.max() < 2 * sizes.min()
 
 
-def test_many_nuclei_keep_their_size_under_shading_above_a_cameras_offset():
+def test_many_nuclei_keep_their_size_under_a_bias_field_above_a_cameras_offset():
     volume, _ = fading_nuclei()
     dimmed = volume.with_array(shaded(volume).array + 100)
     clean = find_classes(volume).labels.array == 2
-    left, mended = (
+    uncorrected, corrected = (
         dice(find_classes(dimmed, ClassParameters(correct_bias=on)).labels.array == 2, clean)
         for on in (False, True)
     )
-    assert left < 0.96 < 0.99 < mended
+    assert uncorrected < 0.96 < 0.99 < corrected
 
 
-def test_an_even_object_of_few_photons_is_not_taken_for_texture():
+def test_a_homogeneous_object_of_few_photons_is_not_taken_for_texture():
     truth = np.zeros((16, 80, 80), bool)
     truth[:, 20:60, 20:60] = True
     result = find_classes(Volume(np.random.default_rng(0).poisson(0.2 + 10 * truth).astype("u1")))
@@ -189,19 +189,19 @@ def test_points_pick_connected_structures():
 def test_the_real_fading_stack_has_nuclei_at_both_ends(data):
     result = find_classes(read_volume(data / "confocal" / "xyz_8bit__nuclei_autothresh.tif"))
     assert len(result.segments) == 2
-    share = (result.labels.array == 2).mean(axis=(1, 2))
-    assert ((share[2:28] > 0.02) & (share[2:28] < 0.2)).all()
-    assert not share[33:].any()
+    fraction = (result.labels.array == 2).mean(axis=(1, 2))
+    assert ((fraction[2:28] > 0.02) & (fraction[2:28] < 0.2)).all()
+    assert not fraction[33:].any()
 
 
-def test_a_textured_nucleus_keeps_its_thickness_under_shading(data):
+def test_a_textured_nucleus_keeps_its_thickness_under_a_bias_field(data):
     stack = read_volume(data / "confocal" / "xyzc_16bit__dna_conf_wf.tif", channel=0)
     clean, found = (find_classes(one).labels.array for one in (stack, shaded(stack)))
     assert found.max() == 2
     assert dice(found == 2, clean == 2) > 0.95
 
 
-def test_a_few_nan_voxels_leave_the_classes_of_a_large_shaded_scan_alone(data):
+def test_a_few_nan_voxels_leave_the_classes_of_a_large_scan_with_bias_alone(data):
     scan = read_volume(data / "brainweb" / "t1_2mm_noisy.nii.gz")
     clean, found = (find_classes(one).labels.array for one in (scan, nan_in_a_corner(scan)))
     assert min(dice(found == value, clean == value) for value in np.unique(clean)) > 0.99

@@ -16,12 +16,36 @@ from ..core.progress import Progress
 from ..core.threads import in_threads, slabs, with_halo
 from ..imageops.morphology import over_cube
 from .parameters import ClassParameters
+from .stack import Stack
 from .tracking import Track
 
 UNLABELLED, _WAITING, OUTSIDE = 0, 254, 255
-_CHUNK = 1 << 14
-_POLISH_ROUNDS = 4
+_NEIGHBOURS = 26
+_FIRST_WIDTH = 1  # Spreads. The paper's a at the start: section 4.1
+_WIDTH_STEP = 0.5  # Section 3.3.1, step 4
+_EXCLUDED = np.float32(1e30)  # A cost that no class can win with
+
+# Empirical.
+_POLISH_ROUNDS = 4  # A boundary moves by one voxel a round at most.
 _NEIGHBOUR_WEIGHT = 0.35  # Log odds for each neighbour: 26 outvote a level 4.3 spreads off.
+_SURROUNDED = 0.75  # An outlier is a lone one if this fraction of its neighbours has a class.
+_VOID_HEIGHT = 0.15  # Of the objects' height. A hole in one that is no brighter stays a hole.
+
+# For speed: these change no result.
+_CHUNK = 1 << 14  # Voxels that a thread decides at a time
+_THINNEST_SLAB = 8  # Slices, so that a slab's halo adds little work
+_SCAN_SPEEDUP = 16  # Scanning this many voxels is taken to cost as much as listing one neighbour.
+
+
+def label_stack(
+    stack: Stack, tracks: list[Track], parameters: ClassParameters, progress: Progress
+) -> np.ndarray:
+    """For each voxel of the wanted slices: `UNLABELLED`, its track counted from 1, or `OUTSIDE`."""
+    rows, columns = stack.stored.shape[1:]
+    framed = np.full((len(stack.wanted) + 2, rows + 2, columns + 2), np.nan, np.float32)
+    for place, index in enumerate(stack.wanted, 1):
+        framed[place, 1:-1, 1:-1] = stack.slices(slice(index, index + 1))[0]
+    return Labelling(framed, tracks).run(parameters, progress)
 
 
 class _Evidence(NamedTuple):
@@ -46,45 +70,40 @@ class Labelling:
         self.stack = stack
         self.labels = np.multiply(np.isnan(stack), OUTSIDE, dtype=np.uint8)
         self.open_sides = np.array([track.open_side for track in tracks])
-        self.levels, self.spreads = (
-            np.pad(np.array(rows, np.float32), ((0, 0), (1, 1)), "edge")
-            for rows in ([t.level for t in tracks], [t.width for t in tracks])
-        )
+        self.levels = _with_border([track.level for track in tracks])
+        self.spreads = _with_border([track.width for track in tracks])
         steps = np.array([step for step in product((-1, 0, 1), repeat=3) if any(step)])
         self.offsets = steps @ [stack[0].size, stack.shape[2], 1]
 
     def run(self, parameters: ClassParameters, progress: Progress) -> np.ndarray:
         """Widen the classes by half a spread at a time, and return the labels inside the border."""
-        widths = [*np.arange(1, parameters.final_width, 0.5), parameters.final_width]
+        final = parameters.final_width
+        widths = [*np.arange(_FIRST_WIDTH, final, _WIDTH_STEP), final]
+        steps = len(widths) + 1
         for done, width in enumerate(widths):
-
-            def report(done: int = done) -> None:
-                progress(done / (len(widths) + 1), "Labelling")
-
             if (self.labels == UNLABELLED).any():
+                report = partial(progress, done / steps, "Labelling")
                 self.plant_seeds(width, parameters.seed_neighbours, report)
                 self.grow(width, parameters.grow_neighbours, report)
         self.claim_flanks()
         if parameters.polish:
-            self.polish(
-                parameters.final_width,
-                lambda: progress(len(widths) / (len(widths) + 1), "Polishing"),
-            )
+            self.polish(final, partial(progress, len(widths) / steps, "Polishing"))
         return self.labels[1:-1, 1:-1, 1:-1]
 
     def plant_seeds(self, width: float, needed: int, report: Callable[[], object]) -> None:
         """Label the voxels that fit a class, as `needed` in 26 of their neighbours do."""
+        # At an edge or a mask there are fewer neighbours; ask for the same fraction. This is a table
+        # by the voxels present in a 3x3x3 cube, and both counts include the cube's centre.
+        neighbours = np.maximum(np.arange(_NEIGHBOURS + 2) - 1, 0)
+        least_support = (1 + np.ceil(needed * neighbours / _NEIGHBOURS)).astype(np.uint8)
 
         def plant(slab: slice) -> np.ndarray:
             wide, own = with_halo(slab)
             before = self.labels[wide]
             free = before == UNLABELLED
             after, best = before.copy(), np.zeros(before.shape, np.uint8)
-            # At an edge or a mask there are fewer than 26 neighbours; ask for the same share.
             present = over_cube(np.add, (before != OUTSIDE).view(np.uint8))
-            least = (1 + np.ceil(needed * np.maximum(np.arange(28) - 1, 0) / 26)).astype(np.uint8)[
-                present
-            ]
+            least = least_support[present]
             for index in range(len(self.levels)):
                 fits = self._fits(index, wide, width)
                 if (fits & free).any():
@@ -109,21 +128,21 @@ class Labelling:
             allowed = (distances <= width) & (votes >= needed)
             # A tie in votes goes to the smaller Mahalanobis distance.
             scores = np.where(allowed, votes - distances / np.float32(width + 1), -1)
-            return np.where(allowed.any(axis=0), scores.argmax(axis=0) + 1, _WAITING).astype(
-                np.uint8
-            )
+            best = scores.argmax(axis=0) + 1
+            return np.where(allowed.any(axis=0), best, _WAITING).astype(np.uint8)
 
         self.labels = self._by_slab(mark, report)
         flat = self.labels.ravel()
         voxels = self._where(lambda slab: self.labels[slab] == _WAITING)
         while len(voxels):
             changed = self._update(voxels, choose, report)
-            if 26 * len(changed) > flat.size // 16:
+            if not len(changed):
+                break
+            if _NEIGHBOURS * len(changed) > flat.size // _SCAN_SPEEDUP:
                 voxels = self._where(lambda slab: self.labels[slab] == _WAITING)
             else:
                 beside = (changed[:, None] + self.offsets).ravel()
                 voxels = np.unique(beside[flat[beside] == _WAITING])
-            voxels = voxels[: len(voxels) * bool(len(changed))]
         flat[flat == _WAITING] = UNLABELLED
 
     def polish(self, width: float, report: Callable[[], object]) -> None:
@@ -143,15 +162,14 @@ class Labelling:
 
         def choose(voxels: np.ndarray) -> np.ndarray:
             offsets, distances, votes, present = self._evidence(voxels)
-            far = (votes == 0) * np.float32(1e30)
-            chosen = (distances**2 / 2 - np.float32(_NEIGHBOUR_WEIGHT) * votes + far).argmin(
-                axis=0
-            ) + 1
+            far = (votes == 0) * _EXCLUDED
+            costs = distances**2 / 2 - np.float32(_NEIGHBOUR_WEIGHT) * votes + far
+            chosen = costs.argmin(axis=0) + 1
             # Far from every class, the likelihood says nothing; a blend goes to the nearer level.
             stray = np.flatnonzero((distances + far).min(axis=0) > width)
             offsets, votes, near = offsets[:, stray], votes[:, stray], votes[:, stray] > 0
             blend = (near & (offsets > 0)).any(axis=0) & (near & (offsets < 0)).any(axis=0)
-            lone = votes.sum(axis=0) >= np.maximum(0.75 * present[stray], 1)
+            lone = votes.sum(axis=0) >= np.maximum(_SURROUNDED * present[stray], 1)
             nearer = (np.abs(offsets) + far[:, stray]).argmin(axis=0) + 1
             own = self.labels.take(voxels[stray])
             chosen[stray] = np.select([blend, lone], [nearer, chosen[stray]], own)
@@ -168,7 +186,7 @@ class Labelling:
             voxels = self._where(partial(beside, touched))
 
     def claim_flanks(self) -> None:
-        """Settle what lies between an uneven class and the next: it is blur or texture, not unknown."""
+        """Settle what lies between a class of objects and the next: blur or texture, not unknown."""
         for index in np.flatnonzero(self.open_sides):
             side = self.open_sides[index]
             base = index - side
@@ -179,9 +197,8 @@ class Labelling:
                 labels[between] = np.where(height[between] > 0.5, index, base) + 1
                 # A dim patch inside an object, such as a nucleolus, belongs to it; a void does not.
                 around, _ = scipy.ndimage.label(labels != index + 1)
-                labels[(around != around[0, 0]) & (labels == base + 1) & (height > 0.15)] = (
-                    index + 1
-                )
+                enclosed = (around != around[0, 0]) & (labels == base + 1)
+                labels[enclosed & (height > _VOID_HEIGHT)] = index + 1
 
     def _fits(self, index: int, part: slice, width: float) -> np.ndarray:
         """Where in some slices the grey level is within `width` spreads of a class."""
@@ -203,7 +220,7 @@ class Labelling:
             (around == label).view(np.uint8).sum(axis=0, dtype=np.uint8)
             for label in (*range(1, len(self.levels) + 1), OUTSIDE)
         ]
-        return _Evidence(offsets, distances, np.array(counts[:-1]), 26 - counts[-1])
+        return _Evidence(offsets, distances, np.array(counts[:-1]), _NEIGHBOURS - counts[-1])
 
     def _update(
         self,
@@ -214,11 +231,11 @@ class Labelling:
         """Relabel the voxels all at once, and return those that changed."""
         chosen = np.empty(len(voxels), np.uint8)
         starts = range(0, len(voxels), _CHUNK)
-        for start, labels in zip(
-            starts,
-            in_threads(lambda s: choose(voxels[s : s + _CHUNK].astype(np.intp)), starts),
-            strict=True,
-        ):
+
+        def choose_chunk(start: int) -> np.ndarray:
+            return choose(voxels[start : start + _CHUNK].astype(np.intp))
+
+        for start, labels in zip(starts, in_threads(choose_chunk, starts), strict=True):
             chosen[start : start + _CHUNK] = labels
             report()
         changed = chosen != self.labels.ravel()[voxels]
@@ -231,14 +248,21 @@ class Labelling:
         def found(slab: slice) -> np.ndarray:
             return (np.flatnonzero(test(slab)) + slab.start * self.stack[0].size).astype(np.uint32)
 
-        return np.concatenate(list(in_threads(found, slabs(self.labels.shape, least=8))))
+        return np.concatenate(
+            list(in_threads(found, slabs(self.labels.shape, least=_THINNEST_SLAB)))
+        )
 
     def _by_slab(
         self, work: Callable[[slice], np.ndarray], report: Callable[[], object]
     ) -> np.ndarray:
         result = np.empty_like(self.labels)
-        pieces = slabs(self.labels.shape, least=8)
+        pieces = slabs(self.labels.shape, least=_THINNEST_SLAB)
         for slab, part in zip(pieces, in_threads(work, pieces), strict=True):
             result[slab] = part
             report()
         return result
+
+
+def _with_border(rows: list[np.ndarray]) -> np.ndarray:
+    """A table by class and slice, with the end slices repeated for the stack's border."""
+    return np.pad(np.array(rows, np.float32), ((0, 0), (1, 1)), "edge")

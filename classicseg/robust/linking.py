@@ -10,28 +10,40 @@ from .extraction import Candidate
 Chain = dict[int, Candidate]
 """One class's candidates, by slice."""
 
+# All are empirical.
 _LINK = 1.5  # Widths. Drift within a triplet adds to the spread, so fast drift widens this too.
+_MOST_MISSED = 2  # Slices in a row in which a chain may have no candidate
+# One or two slices can be an object's flat face, blended with what lies beyond.
+_SHORTEST_CHAIN = 3
+_LEAST_COST = 0.5  # Widths added to every link, so that strength decides between close ones
+# Chains side by side for more than this fraction of the shorter are two classes.
+_MOST_SHARED = 0.5
+# Chains are compared up to this far beyond their closest approach, to outvote noise.
+_NEAR_SLICES = 2
+_MOST_COMPARISONS = 60  # Between two chains, to bound the time
 
 
 def weight(chain: Chain) -> int:
+    """The number of data windows that speak for a chain."""
     return sum(candidate.windows for candidate in chain.values())
 
 
 def link_candidates(found: list[list[Candidate]]) -> list[Chain]:
     """Chains through the candidates of each slice, heaviest first."""
     chains = _consecutive(found)
-    # One or two slices can be the flat face of an object, blended with what lies beyond it.
-    lasting = [chain for chain in chains if len(chain) >= min(3, (len(found) + 1) // 2)]
+    shortest = min(_SHORTEST_CHAIN, (len(found) + 1) // 2)
+    lasting = [chain for chain in chains if len(chain) >= shortest]
     return sorted(_joined(lasting or chains), key=weight, reverse=True)
 
 
 def _consecutive(found: list[list[Candidate]]) -> list[Chain]:
-    """Chains of candidates that follow each other, with at most two slices missed."""
+    """Chains of candidates that follow each other, with few slices missed."""
     chains: list[Chain] = []
     for index, candidates in enumerate(found):
         offers = []
         for number, chain in enumerate(chains):
-            if index - (latest := next(reversed(chain))) > 3:
+            latest = next(reversed(chain))
+            if index - latest - 1 > _MOST_MISSED:
                 continue
             last = chain[latest]
             for place, candidate in enumerate(candidates):
@@ -39,7 +51,7 @@ def _consecutive(found: list[list[Candidate]]) -> list[Chain]:
                 if apart <= _LINK:
                     # Strong pairs first, so that a stray cannot take over a class.
                     strength = np.sqrt(min(candidate.windows, last.windows))
-                    offers.append(((apart + 0.5) / strength, number, place))
+                    offers.append(((apart + _LEAST_COST) / strength, number, place))
         free = dict(enumerate(candidates))
         for _, number, place in sorted(offers):
             if place in free and index not in chains[number]:
@@ -63,12 +75,13 @@ def _joined(chains: list[Chain]) -> list[Chain]:
 
 def _gap(chain: Chain, other: Chain, main: Chain) -> float:
     """How many widths apart two chains are, as they stand or after the main class's drift."""
-    if len(chain.keys() & other.keys()) > 0.5 * min(len(chain), len(other)):
+    if len(chain.keys() & other.keys()) > _MOST_SHARED * min(len(chain), len(other)):
         return np.inf  # Slice after slice has shown them as two peaks.
     mine, theirs = np.array(list(chain)), np.array(list(other))
     distances = np.abs(mine[:, None] - theirs)
     gaps = []
-    for row, column in np.argwhere(distances <= distances.min() + 2)[:60]:
+    nearest = np.argwhere(distances <= distances.min() + _NEAR_SLICES)
+    for row, column in nearest[:_MOST_COMPARISONS]:
         here, there = mine[row], theirs[column]
         apart = chain[here].level - other[there].level
         drift = main[here].level - main[there].level if {here, there} <= main.keys() else 0

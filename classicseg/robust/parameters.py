@@ -12,6 +12,18 @@ class ClassParameters(Parameters):
 
     The paper's symbols: `leftover` is c, `final_width` a*, `seed_neighbours` N and
     `grow_neighbours` M.
+
+    Raises:
+        InputError: If a value is out of range, or `first_slice` comes after `last_slice`.
+
+    References:
+        Garza-Jinich, Meer and Medina (1999), sections 3.1 (`window`), 3.2.1 (c) and 3.3 (a*, N and
+        M). Those defaults are the paper's, but for c, which is 0.2 there.
+
+    Example:
+        >>> parameters = classicseg.ClassParameters(window=7, leftover=0.02, final_width=5)
+        >>> parameters.window, parameters.seed_neighbours
+        (7, 15)
     """
 
     axis: str = parameter(
@@ -27,23 +39,23 @@ class ClassParameters(Parameters):
     triplet: int | None = parameter(
         None, _("Estimate the classes only on this slice and its two neighbours"), kind=int, low=0
     )
-    correct_bias: bool = parameter(True, _("Even out shading within the slices first"))
+    correct_bias: bool = parameter(True, _("Correct the bias field within the slices first"))
     window: int = parameter(9, _("Width of the data window"), choices=(5, 7, 9, 11), unit="voxels")
     leftover: float = parameter(
         0.001,
-        _("Share of a slice that may stay without a class; more gives fewer classes"),
+        _("Fraction of a slice that may stay without a class; more gives fewer classes"),
         low=0,
         high=0.5,
     )
     least_contrast: float = parameter(
         0.03,
-        _("Levels closer than this share of the stack's range are one class"),
+        _("Levels closer than this fraction of the stack's range are one class"),
         low=0.001,
         high=0.5,
     )
     uneven_classes: bool = parameter(
         True,
-        _("Give a class to spots and textured objects, such as nuclei, that have no even inside"),
+        _("Give a class to spots and textured objects, such as nuclei, that are not homogeneous"),
     )
     final_width: float = parameter(
         3.0,
