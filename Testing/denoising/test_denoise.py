@@ -19,12 +19,12 @@ from Testing.support.scans import restored
 
 
 def test_noise_comes_from_a_rayleigh_background_or_else_from_tissue():
-    image, share = water_phantom(316, noise=8)
+    image, fraction = water_phantom(316, noise=8)
     found = estimate_noise(image)
     assert (found.deviation, found.source) == (pytest.approx(8, rel=0.08), "background")
     for other in (
-        image.array * (share > 0.5),
-        100 * share + np.random.default_rng(0).normal(0, 8, share.shape),
+        image.array * (fraction > 0.5),
+        100 * fraction + np.random.default_rng(0).normal(0, 8, fraction.shape),
     ):
         found = estimate_noise(image.with_array(other))
         assert (found.deviation, found.source) == (pytest.approx(8, rel=0.2), "tissue")
@@ -57,11 +57,13 @@ def test_the_tensor_of_a_ramp_is_in_physical_directions_on_anisotropic_voxels():
 
 @pytest.mark.parametrize("kernel", ["graded", "paper"])
 @pytest.mark.parametrize("spacing", [(0.2, 0.2, 0.2), (0.2, 0.2, 0.6)])
-def test_the_error_falls_in_even_regions_and_at_edges(kernel, spacing):
-    image, share = water_phantom(156, spacing)
-    errors = np.square(denoise(image, DenoiseParameters(kernel=kernel)).image.array - 100 * share)
-    assert np.sqrt(errors[share == 1].mean()) < 3
-    assert np.sqrt(errors[(share > 0.3) & (share < 1)].mean()) < 8
+def test_the_error_falls_in_homogeneous_regions_and_at_edges(kernel, spacing):
+    image, fraction = water_phantom(156, spacing)
+    errors = np.square(
+        denoise(image, DenoiseParameters(kernel=kernel)).image.array - 100 * fraction
+    )
+    assert np.sqrt(errors[fraction == 1].mean()) < 3
+    assert np.sqrt(errors[(fraction > 0.3) & (fraction < 1)].mean()) < 8
 
 
 def test_storage_scale_and_threads_do_not_matter_and_nan_stays_put(monkeypatch):

@@ -31,18 +31,18 @@ def session(primitives):
 
 @pytest.mark.parametrize("spacing", [(0.2, 0.2, 0.22), (0.15, 0.15, 0.45)])
 def test_a_phantoms_volume_is_right_from_any_direction(spacing):
-    image, share = water_phantom(156, spacing)
+    image, fraction = water_phantom(156, spacing)
     for axis in range(3):
-        result = propagate(image, image.with_array(drawn(share > 0.5, [axis])))
+        result = propagate(image, image.with_array(drawn(fraction > 0.5, [axis])))
         assert result.labels.array.sum() * image.voxel_volume == pytest.approx(156, rel=0.01)
 
 
 def test_a_start_near_the_pole_still_finds_it_all_in_any_storage():
-    image, share = water_phantom(316)
-    start = image.with_array(7 * drawn(share > 0.5, [0], place=np.argwhere(share > 0.5)[400]))
+    image, fraction = water_phantom(316)
+    start = image.with_array(7 * drawn(fraction > 0.5, [0], place=np.argwhere(fraction > 0.5)[400]))
     result = propagate(restored(image), start)
     assert [segment.value for segment in result.segments] == [7]
-    assert dice(labels_on_grid(result.labels, image) == 7, share > 0.5) > 0.99
+    assert dice(labels_on_grid(result.labels, image) == 7, fraction > 0.5) > 0.99
 
 
 @pytest.mark.parametrize("rule", ["patches", "primitives"])

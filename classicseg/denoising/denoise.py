@@ -7,20 +7,24 @@ import numpy as np
 from ..core.limits import check_memory
 from ..core.parameters import Parameters, _, checked_parameters, parameter
 from ..core.progress import Progress, portion, silent
-from ..core.volume import Orientation, Volume
-from ..imageops.intensity import subsampled, usable_voxels
-from ..imageops.morphology import over_cube
+from ..core.volume import Volume
 from .adaptive_filter import adaptive_filter, without_ripple
 from .kernels import graded_kernel, paper_kernel
-from .noise import Noise, noise_of
+from .noise import Noise
+from .normalising import normalised
 
 _KERNELS = {"graded": graded_kernel, "paper": paper_kernel}
-_LEAST_NOISE = 1e-3  # Of the image's range: stands in for the noise of an image that has none.
+_FILTERING = 0.8  # Roughly the fraction of the time that goes into the adaptive filter
 
 
 @dataclass(frozen=True, kw_only=True)
 class DenoiseParameters(Parameters):
-    """Settings of `denoise`."""
+    """Settings of `denoise`.
+
+    Example:
+        >>> classicseg.DenoiseParameters(noise=5).kernel
+        'graded'
+    """
 
     noise: float | None = parameter(
         None,
@@ -31,7 +35,7 @@ class DenoiseParameters(Parameters):
     )
     width: float = parameter(
         1.6,
-        _("Standard deviation of the kernel in even regions"),
+        _("Standard deviation of the kernel in homogeneous regions"),
         low=0.3,
         high=5,
         unit="finest voxel sides",
@@ -45,45 +49,78 @@ class DenoiseParameters(Parameters):
 
 @dataclass(frozen=True, eq=False)
 class DenoiseResult:
-    """`image` is float32 on the input's grid, with NaN and infinity where the input has them."""
+    """What `denoise` returns.
+
+    Attributes:
+        image: Float32 on the input's grid, with NaN and infinity where the input has them.
+        noise: The noise that the filter assumed.
+        warnings: What had to be assumed or left out.
+    """
 
     image: Volume
     noise: Noise
     warnings: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class Scaled:
-    """An image in the standard axis order, whose stored grey level is ``zero + unit * image``.
-
-    `unit` is the noise, and `span` the level of `image` that all but its brightest voxels stay under.
-    `usable` is None if all voxels are, and the others hold a nearby value.
-    """
-
-    image: np.ndarray
-    usable: np.ndarray | None
-    steps: np.ndarray
-    orientation: Orientation
-    zero: float
-    unit: float
-    span: float
-    noise: Noise
-    warnings: tuple[str, ...]
-
-
 def estimate_noise(volume: Volume) -> Noise:
-    """From the Rayleigh background of an MR magnitude image if there is one, or else from tissue."""
-    return scaled(volume, None).noise
+    """Estimate the standard deviation of an image's noise.
+
+    It comes from the Rayleigh background of an MR magnitude image if there is one, or else from
+    the differences between neighbours in tissue.
+
+    Args:
+        volume: The image. NaN and infinite voxels are left out.
+
+    Returns:
+        The deviation in grey levels, and where it was measured.
+
+    Raises:
+        InputError: The image is constant, or has no finite voxel.
+
+    References:
+        Sijbers et al., "Watershed-based segmentation of 3D MR data for volume quantization" (1997),
+        section "Adaptive anisotropic diffusion filter".
+
+    Example:
+        >>> array = np.random.default_rng(0).normal(100, 5, (24, 24, 24))
+        >>> array[6:] += 100
+        >>> noise = classicseg.estimate_noise(classicseg.Volume(array))
+        >>> round(noise.deviation), noise.source
+        (5, 'tissue')
+    """
+    return normalised(volume, None).noise
 
 
 def denoise(
     volume: Volume, parameters: DenoiseParameters | None = None, *, progress: Progress = silent
 ) -> DenoiseResult:
-    """Smooth along edges and within even regions, but not across edges."""
+    """Smooth along edges and within homogeneous regions, but not across edges.
+
+    Args:
+        volume: The image.
+        parameters: Settings, or None for the defaults.
+        progress: Called with the fraction done and the step's name. It may raise `Cancelled`.
+
+    Returns:
+        The filtered image in the input's grey levels, and the noise that was assumed.
+
+    Raises:
+        InputError: The image is constant, has no finite voxel, or is too large for the memory.
+
+    References:
+        Sijbers et al., "Watershed-based segmentation of 3D MR data for volume quantization" (1997),
+        section "Adaptive anisotropic diffusion filter", equations 1 to 7.
+
+    Example:
+        >>> array = np.random.default_rng(0).normal(100, 5, (12, 12, 12))
+        >>> result = classicseg.denoise(classicseg.Volume(array))
+        >>> bool(result.image.array.std() < array.std() / 2)
+        True
+    """
     parameters = checked_parameters(parameters, DenoiseParameters)
     check_memory(volume.array, "denoise")
     progress(0, "Estimating the noise")
-    source = scaled(volume, parameters.noise)
+    source = normalised(volume, parameters.noise)
     image = filtered(source.image, source.steps, parameters, progress)
     array = source.orientation.undo(image * np.float32(source.unit) + np.float32(source.zero))
     if source.usable is not None:
@@ -97,48 +134,10 @@ def denoise(
 def filtered(
     image: np.ndarray, steps: np.ndarray, parameters: DenoiseParameters, progress: Progress
 ) -> np.ndarray:
+    """The adaptive filter and then the removal of its ripple, on an image in units of the noise."""
+    kernel = _KERNELS[parameters.kernel]
     image = adaptive_filter(
-        image, steps, _KERNELS[parameters.kernel], parameters.width, portion(progress, 0, 0.8)
+        image, steps, kernel, parameters.width, portion(progress, 0, _FILTERING)
     )
-    progress(0.8, "Denoising")
+    progress(_FILTERING, "Denoising")
     return without_ripple(image, steps)
-
-
-def scaled(volume: Volume, given_noise: float | None) -> Scaled:
-    usable, warnings = usable_voxels(volume)
-    orientation = Orientation.of(volume)
-    stored = orientation.apply(volume.array)
-    usable = None if usable is None else orientation.apply(usable)
-    noise = noise_of(stored, usable) if given_noise is None else Noise(given_noise, "given")
-    values = stored if usable is None else stored[usable]
-    zero, top = np.percentile(subsampled(values).astype(float), [0.5, 99.5]).tolist()
-    unit = max(
-        noise.deviation, _LEAST_NOISE * (top - zero or float(values.max()) - float(values.min()))
-    )
-    image = np.subtract(stored, zero, dtype=np.result_type(stored, np.float32), order="C")
-    image = np.clip(image / unit, -1e8, 1e8).astype(np.float32, copy=False)
-    if usable is not None:
-        _fill_gaps(image, usable)
-    spacing = orientation.spacing(volume)
-    finest = spacing[np.array(image.shape) > 1].min()
-    return Scaled(
-        image,
-        usable,
-        np.maximum(spacing / finest, 1),
-        orientation,
-        zero,
-        unit,
-        max((top - zero) / unit, 10),
-        noise,
-        warnings,
-    )
-
-
-def _fill_gaps(image: np.ndarray, usable: np.ndarray) -> None:
-    """Continue the image a few voxels into its gaps, so that they make no edges."""
-    image[~usable] = 0
-    for _round in range(3):
-        counts = over_cube(np.add, usable.view(np.uint8))
-        rim = ~usable & (counts > 0)
-        image[rim] = over_cube(np.add, image)[rim] / counts[rim]
-        usable = usable | rim

@@ -11,8 +11,16 @@ PAIRS = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
 MARGIN = 3
 """Voxels that `structure_tensor` uses up on each side: one each to smooth, derive and average."""
 
+# The paper gives none of these. They are empirical, on BrainWeb and the water phantoms.
+# Each neighbour's weight in the three-tap averages before the gradient, and of its products:
+_GRADIENT_BLUR = 0.125
+_TENSOR_BLUR = 0.28
 _NOISE_TRACE = 0.4  # What pure noise gives the tensor's trace, with some room
-_NARROWEST = 0.15
+_EDGE_GAIN = 3  # Q over the tensor at a clear edge
+_ONSET_POWER = 3  # How abruptly that gain sets in as the trace passes that of noise
+_MOST_TRACE = 1e3  # The gain is full long before, and the power must not overflow.
+_NARROWEST = 0.15  # Floor under the factors of equation 7, which can reach 0 or less
+_CORNER_GAIN = 0.5  # Scales the corner strength, which the paper leaves in grey levels
 
 
 def inner(
@@ -26,13 +34,13 @@ def inner(
 
 def structure_tensor(block: np.ndarray, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The second moment matrix of equation 4, and the squared gradient, inside the margin."""
-    soft = _blurred(block, 0.125 / steps**2)
+    soft = _blurred(block, _GRADIENT_BLUR / steps**2)
     slopes = [
         (inner(soft, 1, unit) - inner(soft, 1, -unit)) / np.float32(2 * step)
         for unit, step in zip(np.eye(3, dtype=int), steps, strict=True)
     ]
     products = np.array([slopes[a] * slopes[b] for a, b in PAIRS])
-    return _blurred(products, 0.28 / steps**2), inner(products[:3].sum(axis=0), 1)
+    return _blurred(products, _TENSOR_BLUR / steps**2), inner(products[:3].sum(axis=0), 1)
 
 
 def graded_kernel(tensor: np.ndarray, squared_gradient: np.ndarray, width: float) -> np.ndarray:
@@ -41,7 +49,7 @@ def graded_kernel(tensor: np.ndarray, squared_gradient: np.ndarray, width: float
     It has the paper's axes and aim, but needs no eigenvectors, and leaves a lower error.
     """
     trace = (tensor[0] + tensor[1] + tensor[2]) / np.float32(_NOISE_TRACE)
-    form = tensor * (3 - 3 / (1 + np.minimum(trace, 1e3) ** 3))
+    form = tensor * (_EDGE_GAIN - _EDGE_GAIN / (1 + np.minimum(trace, _MOST_TRACE) ** _ONSET_POWER))
     form[:3] += np.float32(width**-2)
     return form
 
@@ -51,19 +59,19 @@ def paper_kernel(tensor: np.ndarray, squared_gradient: np.ndarray, width: float)
     matrices = np.moveaxis(tensor[np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])], (0, 1), (-2, -1))
     values, vectors = np.linalg.eigh(matrices)
     a12, a13 = ((values[..., n] - values[..., 0]) / (values.sum(axis=-1) + 1) for n in (1, 2))
-    corner = 0.5 * np.maximum(1 - a12 - a13, 0) * squared_gradient
+    corner = _CORNER_GAIN * np.maximum(1 - a12 - a13, 0) * squared_gradient
     factors = np.stack([np.ones_like(a12), 1 - 2 * a12, 1 - a12 - a13], axis=-1).clip(_NARROWEST)
     deviations = factors * (width / (1 + corner))[..., None]
     form = (vectors / deviations[..., None, :] ** 2) @ vectors.swapaxes(-1, -2)
     return np.array([form[..., a, b] for a, b in PAIRS], np.float32)
 
 
-def _blurred(block: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _blurred(block: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """A three-tap average along the last three axes, which each lose a voxel at both ends."""
-    for axis, share in enumerate(shares, block.ndim - 3):
+    for axis, weight in enumerate(weights, block.ndim - 3):
         before = (slice(None),) * axis
         sides = block[(*before, slice(None, -2))] + block[(*before, slice(2, None))]
-        sides *= np.float32(share)
-        sides += block[(*before, slice(1, -1))] * np.float32(1 - 2 * share)
+        sides *= np.float32(weight)
+        sides += block[(*before, slice(1, -1))] * np.float32(1 - 2 * weight)
         block = sides
     return block

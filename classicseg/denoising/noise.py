@@ -7,15 +7,36 @@ import numpy as np
 from ..imageops.estimators import NORMAL_SCALE
 from ..imageops.intensity import content_box
 
-_RAYLEIGH = 1.53  # The noise of the complex signal over that of its magnitude where it is 0.
-_BLOCK = 6
-_ROUGHEST = 0.15
-_MOST_BLOCKS = 20_000
+# The noise of the complex signal over that of its magnitude where it is 0: 1 / sqrt(2 - pi / 2).
+_RAYLEIGH = 1.53
+# Rayleigh noise has its mean 1.9 deviations above its 0.1th percentile; Gaussian noise has 3.1.
+_FLOOR_PERCENTILE = 0.1
+_RAYLEIGH_MEAN = (1.6, 2.2)
+_TRIM = 3  # Deviations beyond which a difference is an edge, and not noise
+_TRIMMED_DEVIATION = 0.9866  # Of a standard normal variable that is cut off there
+
+# The rest is empirical, on the benchmark's heads and phantoms.
+_BLOCK = 6  # Voxels along a block's side: enough for a median, and small enough to miss most edges
+_MOST_BLOCKS = 20_000  # Bounds the time on a large image
+# The background is the blocks up to this percentile of brightness, plus this much of the noise.
+_DARKEST_PERCENTILE = 5
+_DARKEST_MARGIN = 0.5
+_LEAST_BACKGROUND = 0.1  # Fraction of the blocks; fewer are more likely dark tissue.
+_AGREEMENT = (0.7, 3)  # The background's estimate over that from tissue, for it to be believed
+_ROUGHEST = 0.15  # A block's median difference over its level, above which it is not tissue
+_LEAST_SMOOTH = 0.1  # Fraction of the bright blocks that must pass, for that test to be used
+_TOP_PERCENTILE = 99  # Keeps a few extreme blocks from setting the first level of brightness
+_LEVEL_ROUNDS = 8  # Enough for that level to settle
 
 
 @dataclass(frozen=True)
 class Noise:
-    """`source` is "background", "tissue" or "given"."""
+    """An image's noise.
+
+    Attributes:
+        deviation: Its standard deviation, in grey levels.
+        source: Where that comes from: "background", "tissue" or "given".
+    """
 
     deviation: float
     source: str
@@ -36,19 +57,28 @@ def noise_of(array: np.ndarray, usable: np.ndarray | None = None) -> Noise:
         return Noise(0.0, "tissue")
     means = flat.mean(axis=1)
     in_tissue = _in_tissue(_differences(blocks), means - flat.min())
-
-    darkest = flat[means <= np.percentile(means, 5) + 0.5 * in_tissue]
-    spread = float(darkest.std())
-    above_floor = (darkest.mean() - np.percentile(darkest, 0.1)) / spread
-    # Rayleigh noise has its mean 1.9 deviations above its floor; Gaussian noise has 3.1.
-    is_air = len(darkest) >= 0.1 * len(flat) and 1.6 < above_floor < 2.2
-    if is_air and 0.7 * in_tissue < _RAYLEIGH * spread < 3 * in_tissue:
-        return Noise(_RAYLEIGH * spread, "background")
+    in_background = _in_background(flat, means, in_tissue)
+    if in_background is not None:
+        return Noise(in_background, "background")
     return Noise(in_tissue, "tissue")
 
 
+def _in_background(blocks: np.ndarray, means: np.ndarray, in_tissue: float) -> float | None:
+    """From the darkest blocks, or None if they are not air with Rayleigh noise."""
+    darkest = blocks[
+        means <= np.percentile(means, _DARKEST_PERCENTILE) + _DARKEST_MARGIN * in_tissue
+    ]
+    spread = float(darkest.std())
+    above_floor = (darkest.mean() - np.percentile(darkest, _FLOOR_PERCENTILE)) / spread
+    deviation = _RAYLEIGH * spread
+    is_large = len(darkest) >= _LEAST_BACKGROUND * len(blocks)
+    is_rayleigh = _RAYLEIGH_MEAN[0] < above_floor < _RAYLEIGH_MEAN[1]
+    agrees = _AGREEMENT[0] * in_tissue < deviation < _AGREEMENT[1] * in_tissue
+    return deviation if is_large and is_rayleigh and agrees else None
+
+
 def _blocks(array: np.ndarray, usable: np.ndarray | None) -> np.ndarray:
-    """An even sample of small blocks, stacked along a new first axis."""
+    """A regular sample of small blocks, stacked along a new first axis."""
     sides = np.minimum(array.shape, _BLOCK)
     skip = int(np.ceil((array.size / sides.prod() / _MOST_BLOCKS) ** (1 / array.ndim)))
     starts = tuple(slice(None, None, int(side) * skip) for side in sides)
@@ -71,18 +101,18 @@ def _differences(blocks: np.ndarray) -> np.ndarray:
 
 def _in_tissue(differences: np.ndarray, heights: np.ndarray) -> float:
     """From the bright blocks. Those with hardly more signal than noise are air, as in MP2RAGE."""
-    even = np.median(differences, axis=1) < _ROUGHEST * heights
-    if np.mean(even[_bright(heights)]) < 0.1:  # The whole image is that noisy.
-        even[:] = True
-    sizes = differences[even][_bright(heights[even])].ravel()
+    smooth = np.median(differences, axis=1) < _ROUGHEST * heights
+    if np.mean(smooth[_bright(heights)]) < _LEAST_SMOOTH:  # The whole image is that noisy.
+        smooth[:] = True
+    sizes = differences[smooth][_bright(heights[smooth])].ravel()
     # A trimmed root mean square, as the median of whole numbers moves in coarse steps.
-    inliers = sizes[sizes <= 3 * NORMAL_SCALE * np.median(sizes)]
-    return float(np.sqrt(np.mean(inliers**2)) / 0.9866)
+    inliers = sizes[sizes <= _TRIM * NORMAL_SCALE * np.median(sizes)]
+    return float(np.sqrt(np.mean(inliers**2)) / _TRIMMED_DEVIATION)
 
 
 def _bright(heights: np.ndarray) -> np.ndarray:
-    """Over half the median of what is over it: a level that does not depend on the share of air."""
-    level = min(np.percentile(heights, 99), heights.mean())
-    for _ in range(8):
+    """Over half the median of what is over it: a level that does not depend on the amount of air."""
+    level = min(np.percentile(heights, _TOP_PERCENTILE), heights.mean())
+    for _ in range(_LEVEL_ROUNDS):
         level = np.median(heights[heights >= level]) / 2
     return heights >= level

@@ -16,11 +16,14 @@ from ..imageops.intensity import subsampled
 from ..imageops.labels import label_type
 from ..imageops.morphology import over_faces
 
-_BITS = 10
+_BITS = 10  # Of a grey level, and of a step, in a packed voxel
 TOP_LEVEL = (1 << _BITS) - 1
-_FEW_VOXELS = 150_000
+_FEW_VOXELS = 150_000  # Up to here the paper's exact order is quick enough.
 _REPORTED = 50_000  # Voxels between two reports of progress
 _CACHED = 4096  # Voxels of a front whose neighbours fit the cache
+_LONG_FRONT = 256  # Voxels from which a shorter type repays its conversion in sorting
+_SAMPLE = 1 << 14  # Voxels in which the commonest level is looked for
+_LEAST_BLANK = 0.1  # Fraction of the image that one level must fill to count as a blank background
 
 _Queues = defaultdict[int, list[np.ndarray]]
 
@@ -40,55 +43,56 @@ def flood(
     """
     if levels.ndim == 3 and levels.size > _FEW_VOXELS:
         seeds = _with_background(levels, seeds, usable)
-    water = _Water(levels, seeds, usable, mark_ties)
+    state = _FloodState(levels, seeds, usable, mark_ties)
     total, done, reported = np.count_nonzero(usable & (seeds == 0)), 0, 0
-    for size in (_in_order if total <= _FEW_VOXELS else _in_tiers)(water):
+    fronts = _in_order(state) if total <= _FEW_VOXELS else _in_tiers(state)
+    for size in fronts:
         done += size
         if done > reported + _REPORTED:
             progress(done / total, "Growing")
             reported = done
-    return water.result(label_type(int(seeds.max())))
+    return state.result(label_type(int(seeds.max())))
 
 
 def _with_background(levels: np.ndarray, seeds: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """A blank background that holds seeds of one label only is that label's, and needs no queue."""
-    counts = np.bincount(subsampled(levels, 1 << 14))
-    if counts.max() < 0.1 * counts.sum():
+    counts = np.bincount(subsampled(levels, _SAMPLE))
+    if counts.max() < _LEAST_BLANK * counts.sum():
         return seeds
     blank = (levels == counts.argmax()) & usable
-    sown = seeds * blank
-    label = sown.max()
-    if not label or ((sown != label) & (sown != 0)).any():
+    blank_seeds = seeds * blank
+    label = blank_seeds.max()
+    if not label or ((blank_seeds != label) & (blank_seeds != 0)).any():
         return seeds
     parts = Components.of(blank)
-    return np.maximum(seeds, parts.painted((parts.overlaps(sown != 0) > 0) * label))
+    return np.maximum(seeds, parts.painted((parts.overlaps(blank_seeds != 0) > 0) * label))
 
 
-def _in_order(water: "_Water") -> Iterator[int]:
+def _in_order(state: "_FloodState") -> Iterator[int]:
     """The paper's order: after every front, go back to the lowest queue. Yields each front's size."""
     queues: _Queues = defaultdict(list)
-    front = water.shore
-    while _enqueue(queues, water, water.offer_from(front)[0]):
-        front = water.settle(np.concatenate(queues.pop(min(queues))))
+    front = state.seed_front
+    while _enqueue(queues, state, state.offer_from(front)[0]):
+        front = state.settle(np.concatenate(queues.pop(min(queues))))
         yield len(front)
 
 
-def _in_tiers(water: "_Water") -> Iterator[int]:
+def _in_tiers(state: "_FloodState") -> Iterator[int]:
     """Empty all queues below the highest one opened so far as one, before its next front.
 
     The paper's order takes a hundred thousand tiny fronts on a head, and over ten times as long. It
     differs only where two regions enter one zone by equal steps in the same front, which is a tie.
     """
     queues: _Queues = defaultdict(list)
-    later = [water.offer_from(water.shore)[0]]
-    while _enqueue(queues, water, np.concatenate(later)):
+    later = [state.offer_from(state.seed_front)[0]]
+    while _enqueue(queues, state, np.concatenate(later)):
         number = min(queues)
-        front, later = np.concatenate(queues.pop(number)), [water.shore[:0]]
-        lowest, beyond = number << water.shift, number + 1 << water.shift
+        front, later = np.concatenate(queues.pop(number)), [state.seed_front[:0]]
+        lowest, beyond = number << state.shift, (number + 1) << state.shift
         while len(front):
             offered, size = [], 0
-            while len(front := water.settle(front)):
-                offered.append(water.offer_from(front))
+            while len(front := state.settle(front)):
+                offered.append(state.offer_from(front))
                 reached, offers = offered[-1]
                 size += len(front)
                 front = reached.compress(offers < lowest)
@@ -102,9 +106,9 @@ def _in_tiers(water: "_Water") -> Iterator[int]:
                 later.append(reached.compress(offers >= beyond))
 
 
-def _enqueue(queues: _Queues, water: "_Water", voxels: np.ndarray) -> bool:
+def _enqueue(queues: _Queues, state: "_FloodState", voxels: np.ndarray) -> bool:
     """Put the voxels that are still unlabelled in their queues. Returns whether any voxel waits."""
-    steps = (water.state.take(voxels) >> water.shift).astype(np.int16)
+    steps = (state.packed.take(voxels) >> state.shift).astype(np.int16)
     waiting = np.flatnonzero(steps)
     steps, voxels = steps.take(waiting), voxels.take(waiting)
     order = np.argsort(steps, kind="stable")
@@ -115,7 +119,7 @@ def _enqueue(queues: _Queues, water: "_Water", voxels: np.ndarray) -> bool:
     return bool(queues)
 
 
-class _Water:
+class _FloodState:
     """Each voxel is one number: its best step so far plus 1, the label offered with it, its grey level.
 
     So the better offer is the smaller number, and a neighbour costs one read of memory, which is
@@ -126,26 +130,26 @@ class _Water:
         self, levels: np.ndarray, seeds: np.ndarray, usable: np.ndarray, mark_ties: bool
     ) -> None:
         self.shift = _BITS + int(seeds.max()).bit_length()
-        self.rest = (1 << self.shift) - 1
-        self.label_bits = self.rest & ~TOP_LEVEL
+        self.below_step = (1 << self.shift) - 1
+        self.label_bits = self.below_step & ~TOP_LEVEL
         kind = np.int32 if self.shift + _BITS < 32 else np.int64
         free = usable & (seeds == 0)
         self.shape = tuple(length + 2 for length in levels.shape)
         self.inside = (slice(1, -1),) * levels.ndim
-        state, shore = np.zeros(self.shape, kind), np.zeros(self.shape, bool)
+        state, seed_front = np.zeros(self.shape, kind), np.zeros(self.shape, bool)
 
         def fill(slab: slice) -> None:
             wide, own = with_halo(slab)
             near = over_faces(np.maximum, free[wide])[own]
-            shore[self.inside][slab] = near & usable[slab] & ~free[slab]
+            seed_front[self.inside][slab] = near & usable[slab] & ~free[slab]
             packed = (seeds[slab] * usable[slab]).astype(kind) << _BITS | levels[slab]
             state[self.inside][slab] = packed | free[slab] * kind(TOP_LEVEL << self.shift)
 
         list(in_threads(fill, slabs(levels.shape)))
-        self.state: np.ndarray = state.ravel()
-        self.shore = np.flatnonzero(shore)
+        self.packed: np.ndarray = state.ravel()
+        self.seed_front = np.flatnonzero(seed_front)
         # The same with the order of labels reversed: a tie shows as two different winners.
-        self.rivals = self.state.copy() if mark_ties else None
+        self.rivals = self.packed.copy() if mark_ties else None
         strides = [
             int(np.prod(self.shape[axis + 1 :]))
             for axis in range(levels.ndim)
@@ -160,41 +164,41 @@ class _Water:
             reached, offers = zip(*map(self.offer_from, parts), strict=True)
             return np.concatenate(reached), np.concatenate(offers)
         beside = front + self.offsets
-        own, theirs = self.state.take(front, mode="wrap"), self.state.take(beside, mode="wrap")
+        own, theirs = self.packed.take(front, mode="wrap"), self.packed.take(beside, mode="wrap")
         grey = theirs & TOP_LEVEL
         offered = grey - (own & TOP_LEVEL)
         np.abs(offered, out=offered)
         offered <<= self.shift
         offered += grey
-        offered += own & self.label_bits | self.rest + 1
+        offered += (own & self.label_bits) | (self.below_step + 1)
         if self.rivals is not None:
-            open_ = theirs > self.rest
+            open_ = theirs > self.below_step
             np.minimum.at(self.rivals, beside[open_], offered[open_] ^ self.label_bits)
         better = (offered < theirs).ravel().nonzero()[0]
         beside, offered = beside.take(better, mode="wrap"), offered.take(better, mode="wrap")
-        np.minimum.at(self.state, beside, offered)
+        np.minimum.at(self.packed, beside, offered)
         return beside, offered
 
     def settle(self, voxels: np.ndarray) -> np.ndarray:
         """Label the voxels that are not yet, and return them, each once."""
-        if len(voxels) > 256:
+        if len(voxels) > _LONG_FRONT:
             short = voxels.astype(np.uint32)  # Twice as quick to sort
             short.sort()
             voxels = short.astype(np.intp)
         else:
             voxels.sort()
-        state = self.state.take(voxels, mode="wrap")
-        new = state > self.rest
+        state = self.packed.take(voxels, mode="wrap")
+        new = state > self.below_step
         new[1:] &= voxels[1:] != voxels[:-1]
-        self.state[voxels] = state & self.rest
+        self.packed[voxels] = state & self.below_step
         return voxels.compress(new)
 
     def result(self, kind: type) -> np.ndarray:
         def labels_of(state: np.ndarray, rivals: np.ndarray | None = None) -> np.ndarray:
             labels = state & self.label_bits
             if rivals is not None:
-                labels *= (rivals <= self.rest) | (~rivals & self.label_bits == labels)
+                labels *= (rivals <= self.below_step) | (~rivals & self.label_bits == labels)
             return (labels >> _BITS).astype(kind)
 
-        both = (one for one in (self.state, self.rivals) if one is not None)
+        both = (one for one in (self.packed, self.rivals) if one is not None)
         return by_slabs(labels_of, *(one.reshape(self.shape)[self.inside] for one in both))

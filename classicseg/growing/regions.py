@@ -20,13 +20,30 @@ from ..imageops.morphology import over_cube, over_faces
 from .boring import bore_seeds
 from .flooding import TOP_LEVEL, flood
 
-_LEVELS = 255
-_LEAST_NOISY_SEED = 20  # Noise makes chance zones, but hardly any this large.
+_LEVELS = 255  # As in an image of 8 bits. There is a queue for each step size.
+_RANGE_PERCENTILES = (0.1, 99.9)  # The range that is cut into levels, less a few extreme voxels
+_SAMPLE = 1 << 18  # Voxels from which that range is taken
+_LEAST_NOISY_SEED = 20  # Noise makes chance zones, but hardly any this large. Empirical.
+_LEAST_CLEAN_SEED = 2  # The paper's: a voxel and one neighbour like it (section 3.1.1)
+# The default tolerance, in noise deviations. A zone holds together once a quarter of the steps pass
+# in 3D, but needs half in 2D (bond percolation); these let a half and three quarters pass.
+_TOLERANCE_3D = 1.0
+_TOLERANCE_2D = 1.6
+_MOST_TOLERANCE = 0.05  # Of a given grey range, so that no seed spans it. Empirical, on Colin27.
+_SEEDING = 0.2  # Roughly the fraction of the time that goes into the seeds
 
 
 @dataclass(frozen=True, kw_only=True)
 class GrowParameters(Parameters):
-    """Settings of `grow_regions` and `grow_array`. The first three shape automatic seeds."""
+    """Settings of `grow_regions` and `grow_array`. The first three shape automatic seeds.
+
+    Raises:
+        InputError: A value is out of range, or `darkest` is not below `brightest`.
+
+    Example:
+        >>> classicseg.GrowParameters(darkest=50, brightest=72).seed_margin
+        0
+    """
 
     tolerance: float | None = parameter(
         None,
@@ -71,12 +88,18 @@ class GrowParameters(Parameters):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GrowResult(Segmentation):
-    """`segments` is empty where there are too many regions. `tolerance` is None with given seeds."""
+    """What `grow_regions` returns. Its `segments` are empty where there are too many regions.
+
+    Attributes:
+        regions: Their number.
+        tolerance: The largest step within an automatic seed, in grey levels. None with given seeds.
+    """
 
     regions: int
     tolerance: float | None
 
     def estimates(self) -> dict[str, Any]:
+        """The number of `regions` and the `tolerance`, by name."""
         return {"regions": self.regions, "tolerance": self.tolerance}
 
 
@@ -92,10 +115,28 @@ def grow_regions(
 
     Args:
         volume: The image.
-        parameters: Settings.
+        parameters: Settings, or None for the defaults.
         seeds: Labels on any grid, whose values and names are kept. None finds seeds automatically.
         mask: Regions grow only inside it.
-        progress: See `Progress`.
+        progress: Called with the fraction done and the step's name. It may raise `Cancelled`.
+
+    Returns:
+        The regions on the image's grid, with their number and the tolerance that was used.
+
+    Raises:
+        InputError: The image is constant or too large for the memory, no seed is found, or the seeds
+            or the mask are empty or miss the image.
+
+    References:
+        Thiran, Warscotte and Macq, "A queue-based region growing algorithm for accurate
+        segmentation of multi-dimensional digital images" (1997), sections 3.1.1 and 3.1.2.
+
+    Example:
+        >>> array = np.zeros((4, 4, 8))
+        >>> array[:, :, 4:] = 100
+        >>> result = classicseg.grow_regions(classicseg.Volume(array))
+        >>> result.labels.array[0, 0].tolist()
+        [1, 1, 1, 1, 2, 2, 2, 2]
     """
     check_memory(volume.array, "grow")
     described: tuple[Segment, ...] = ()
@@ -125,7 +166,30 @@ def grow_array(
     mask: ArrayLike | None = None,
     progress: Progress = silent,
 ) -> np.ndarray:
-    """`grow_regions` for a bare array of 1 to 4 dimensions. Seeds and mask have its shape."""
+    """Grow regions as `grow_regions` does, in a bare array of 1 to 4 dimensions.
+
+    Args:
+        image: Real numbers.
+        parameters: Settings, or None for the defaults.
+        seeds: Labels in the image's shape, whose values are kept. None finds seeds automatically.
+        mask: In the image's shape. Regions grow only where it is above 0.
+        progress: Called with the fraction done and the step's name. It may raise `Cancelled`.
+
+    Returns:
+        Labels in the image's shape, with 0 where no region came.
+
+    Raises:
+        InputError: The image is constant or not such an array, no seed is found, or the seeds or the
+            mask are empty or of another shape.
+
+    References:
+        Thiran, Warscotte and Macq, "A queue-based region growing algorithm for accurate
+        segmentation of multi-dimensional digital images" (1997), sections 3.1.1 and 3.1.2.
+
+    Example:
+        >>> classicseg.grow_array([10, 11, 12, 50, 51], seeds=[1, 0, 0, 0, 2]).tolist()
+        [1, 1, 1, 2, 2]
+    """
     array = np.asarray(image)
     if not 1 <= array.ndim <= 4 or array.dtype.kind not in "biuf":
         raise InputError(
@@ -138,9 +202,9 @@ def grow_array(
         if other is not None and not np.any(other):
             raise InputError(f"The {name} array is empty.")
     start = None if seeds is None else as_labels(np.asarray(seeds), "The seed array")
-    return _grow(
-        array, parameters, start, None if mask is None else np.asarray(mask) > 0, progress
-    )[0]
+    inside = None if mask is None else np.asarray(mask) > 0
+    labels, _tolerance, _warnings = _grow(array, parameters, start, inside, progress)
+    return labels
 
 
 def _grow(
@@ -173,7 +237,11 @@ def _grow(
             "There is only one seed label, so it takes everything. Seed the surroundings too.",
         )
     labels = flood(
-        _whole_levels(image), seeds, usable, parameters.keep_watershed, portion(progress, 0.2, 1)
+        _whole_levels(image),
+        seeds,
+        usable,
+        parameters.keep_watershed,
+        portion(progress, _SEEDING, 1),
     )
     progress(1, "Done")
     return labels, tolerance, warnings
@@ -183,10 +251,9 @@ def _automatic_seeds(
     image: np.ndarray, usable: np.ndarray, parameters: GrowParameters
 ) -> tuple[np.ndarray, float]:
     noise = noise_of(image, usable).deviation
-    # Zones hold together once a quarter of the steps pass in 3D, but need over half in 2D.
-    usual = noise * (1.0 if np.squeeze(image).ndim > 2 else 1.6)
+    usual = noise * (_TOLERANCE_3D if np.squeeze(image).ndim > 2 else _TOLERANCE_2D)
     if parameters.darkest is not None and parameters.brightest is not None:
-        usual = min(usual, 0.05 * (parameters.brightest - parameters.darkest))
+        usual = min(usual, _MOST_TOLERANCE * (parameters.brightest - parameters.darkest))
     tolerance = usual if parameters.tolerance is None else parameters.tolerance
     if parameters.seed_margin:
         steps = np.maximum(
@@ -194,12 +261,13 @@ def _automatic_seeds(
         )
         usable = usable & (steps <= tolerance)
         for layer in range(1, parameters.seed_margin):  # In turn, these come near to a ball.
-            usable = (over_cube if layer % 2 == 0 else over_faces)(np.minimum, usable)
-    least = parameters.least_seed or (_LEAST_NOISY_SEED if noise else 2)
+            over_neighbours = over_cube if layer % 2 == 0 else over_faces
+            usable = over_neighbours(np.minimum, usable)
+    least = parameters.least_seed or (_LEAST_NOISY_SEED if noise else _LEAST_CLEAN_SEED)
     seeds = bore_seeds(image, usable, tolerance, least)
     if not seeds.any():
         raise InputError(
-            f"No seeds: no {least} voxels hang together by steps of at most {tolerance:.4g}. "
+            f"No seeds: no {least} voxels are connected by steps of at most {tolerance:.4g}. "
             "Raise the tolerance, lower the least seed or its margin, or give seeds."
         )
     return seeds, tolerance
@@ -207,8 +275,8 @@ def _automatic_seeds(
 
 def _whole_levels(image: np.ndarray) -> np.ndarray:
     """The image's own levels if it has few, whatever their scale; or else 255 over its range."""
-    sample = subsampled(image[content_box(image)], 1 << 18).astype(float)
-    low, high = np.percentile(sample, [0.1, 99.9], method="nearest").tolist()
+    sample = subsampled(image[content_box(image)], _SAMPLE).astype(float)
+    low, high = np.percentile(sample, _RANGE_PERCENTILES, method="nearest").tolist()
     if low == high:
         sample = np.unique(image).astype(float)
         low, high = sample[[0, -1]].tolist()

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # Bounds the memory that undo holds
 
 
 @dataclass(eq=False)
@@ -33,6 +33,8 @@ class Edit:
 
 
 class History:
+    """The edits that can be undone, and those that can be redone."""
+
     def __init__(self) -> None:
         self.past: list[Edit] = []
         self.future: list[Edit] = []

@@ -8,30 +8,31 @@ import numpy as np
 
 from ..core.errors import InputError
 from .marks import Marks
-from .sweep import Course
+from .sweep import SweepProgress
 
 SESSION_FORMAT = 1
 
 
-def to_text(marks: Marks, courses: dict[int, Course]) -> str:
+def to_text(marks: Marks, sweeps: dict[int, SweepProgress]) -> str:
+    """The keys are part of the stored format, and do not follow the names in the code."""
     return json.dumps(
         {
             "format": SESSION_FORMAT,
             "shape": marks.labels.shape,
-            "labels": _runs(marks.labels),
-            "held": _runs(marks.held),
+            "labels": _encoded(marks.labels),
+            "held": _encoded(marks.held),
             "barred": {
-                int(value): _runs(barred) for value, barred in marks.barred.items() if barred.any()
+                int(value): _encoded(barred)
+                for value, barred in marks.barred.items()
+                if barred.any()
             },
             "drawn": {int(value): sorted(keys) for value, keys in marks.drawn.items()},
-            "courses": {
-                int(value): [course.start, course.ends] for value, course in courses.items()
-            },
+            "courses": {int(value): [sweep.start, sweep.ends] for value, sweep in sweeps.items()},
         }
     )
 
 
-def from_text(text: str, shape: tuple[int, ...]) -> tuple[Marks, dict[int, Course]]:
+def from_text(text: str, shape: tuple[int, ...]) -> tuple[Marks, dict[int, SweepProgress]]:
     try:
         state = json.loads(text)
         if state["format"] > SESSION_FORMAT:
@@ -41,31 +42,31 @@ def from_text(text: str, shape: tuple[int, ...]) -> tuple[Marks, dict[int, Cours
                 "The volume no longer has the size that the session was saved with. Prepare it anew."
             )
         marks = Marks(
-            _from_runs(state["labels"], shape).astype(np.uint16),
-            _from_runs(state["held"], shape) > 0,
-            {int(value): _from_runs(runs, shape) > 0 for value, runs in state["barred"].items()},
+            _decoded(state["labels"], shape).astype(np.uint16),
+            _decoded(state["held"], shape) > 0,
+            {int(value): _decoded(runs, shape) > 0 for value, runs in state["barred"].items()},
             {int(value): frozenset(map(tuple, keys)) for value, keys in state["drawn"].items()},
         )
-        return marks, {
-            int(value): Course(
-                tuple(start), {int(direction): end for direction, end in ends.items()}
-            )
-            for value, (start, ends) in state["courses"].items()
-        }
+        sweeps = {}
+        for value, (start, ends) in state["courses"].items():
+            reached = {int(direction): end for direction, end in ends.items()}
+            sweeps[int(value)] = SweepProgress(tuple(start), reached)
+        return marks, sweeps
     except (ValueError, KeyError, TypeError, zlib.error) as error:
         raise InputError(
             "The saved session is damaged. Prepare it anew; its segments are kept."
         ) from error
 
 
-def _runs(array: np.ndarray) -> str:
+def _encoded(array: np.ndarray) -> str:
+    """Run-length encoded, compressed, and in base 64."""
     flat = array.ravel()
     starts = np.concatenate([[0], np.flatnonzero(flat[1:] != flat[:-1]) + 1])
     table = np.array([flat[starts], np.diff(starts, append=flat.size)], "<u4")
     return base64.b64encode(zlib.compress(table.tobytes(), 1)).decode()
 
 
-def _from_runs(text: str, shape: tuple[int, ...]) -> np.ndarray:
+def _decoded(text: str, shape: tuple[int, ...]) -> np.ndarray:
     values, lengths = np.frombuffer(zlib.decompress(base64.b64decode(text)), "<u4").reshape(2, -1)
     if lengths.sum(dtype=np.int64) != np.prod(shape):
         raise ValueError("the runs do not fill the volume")

@@ -13,6 +13,9 @@ from ..core.threads import in_threads, slabs
 from ..imageops.components import roots_of
 from ..imageops.morphology import pairs
 
+_ROUNDING = 1e-9  # So that 0.29 of 100 basins is 29, which floating point makes 28.999...
+_REPORTED = 4096  # Merges between two reports of progress
+
 
 @dataclass(frozen=True, eq=False)
 class MergeOrder:
@@ -23,7 +26,7 @@ class MergeOrder:
     into: np.ndarray
 
     def regions(self, level: float) -> np.ndarray:
-        """Each basin's region, numbered from 1, once the share `level` of them is merged away."""
+        """Each basin's region, numbered from 1, once the fraction `level` of them is merged away."""
         done = merges_at(self.count, level)
         home = np.arange(self.count + 1, dtype=np.int32)
         home[self.absorbed[:done]] = self.into[:done]
@@ -32,7 +35,7 @@ class MergeOrder:
 
 
 def merges_at(count: int, level: float) -> int:
-    return int(count * level + 1e-9)
+    return int(count * level + _ROUNDING)
 
 
 def touching_pairs(labels: np.ndarray) -> np.ndarray:
@@ -65,7 +68,7 @@ def merge_order(
     level: float,
     progress: Progress,
 ) -> MergeOrder:
-    """Merge the smallest region with its likest neighbour, until the share `level` is merged.
+    """Merge the smallest region with its most similar neighbour, until the fraction `level` is merged.
 
     `least_variance` is a floor under the pooled variance, for regions of one voxel or one value.
     Of regions equally small or alike, the lower number goes first.
@@ -73,15 +76,11 @@ def merge_order(
     # Views of compact arrays: lists of Python numbers would be scattered all over the memory.
     moments: list[Any] = [column.data for column in _moments(basins, count, image)]
     size, mean, scatter = moments
-    edges = touching_pairs(basins)
-    keys = np.concatenate([edges @ [1 << 32, 1], edges @ [1, 1 << 32]])
-    keys.sort()
-    others = keys.astype(np.int32).data
-    ends = np.searchsorted(keys, np.arange(count + 2) << 32).data
+    others, ends = (column.data for column in _adjacency(basins, count))
     home = np.arange(count + 1, dtype=np.int32).data
-    gained: defaultdict[int, array[int]] = defaultdict(
-        lambda: array("i")
-    )  # The neighbours of what a region has absorbed
+    # The neighbours of what a region has absorbed
+    gained: defaultdict[int, array[int]] = defaultdict(lambda: array("i"))
+    # A size and a region in one number, so that the smallest comes first
     queue = [voxels << 32 | region for region, voxels in enumerate(size) if region]
     heapq.heapify(queue)
     absorbed: list[int] = []
@@ -103,13 +102,9 @@ def merge_order(
         for other in beside:
             m, apart = size[other], mean[other] - own_mean
             variance = (own_scatter + scatter[other]) / (n + m - 2 or 1)
-            t_squared = (
-                apart
-                * apart
-                * n
-                * m
-                / ((n + m) * (variance if variance > least_variance else least_variance))
-            )
+            if variance < least_variance:
+                variance = least_variance
+            t_squared = apart * apart * n * m / ((n + m) * variance)
             if t_squared < least or (t_squared == least and other < best):
                 best, least = other, t_squared
         if best:
@@ -120,9 +115,17 @@ def merge_order(
             gained[best].extend(beside)
             absorbed.append(region)
             into.append(best)
-            if len(absorbed) % 4096 == 0:
+            if len(absorbed) % _REPORTED == 0:
                 progress(len(absorbed) / wanted, "Merging")
     return MergeOrder(count, np.array(absorbed, np.int32), np.array(into, np.int32))
+
+
+def _adjacency(basins: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The neighbours of all basins in one array, and where those of each begin in it."""
+    edges = touching_pairs(basins)
+    keys = np.concatenate([edges @ [1 << 32, 1], edges @ [1, 1 << 32]])
+    keys.sort()
+    return keys.astype(np.int32), np.searchsorted(keys, np.arange(count + 2) << 32)
 
 
 def _moments(basins: np.ndarray, count: int, image: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -10,28 +10,42 @@ from ..core.parameters import _, checked_parameters, parameter
 from ..core.progress import Progress, portion, silent
 from ..core.threads import by_slabs
 from ..core.volume import Volume, bounding_box, uncrop
-from ..denoising.denoise import DenoiseParameters, filtered, scaled
+from ..denoising.denoise import DenoiseParameters, filtered
 from ..denoising.noise import Noise
+from ..denoising.normalising import NormalisedImage, normalised
 from ..imageops.filters import gradient_magnitude
 from ..imageops.intensity import level_spikes, usable_voxels
 from ..imageops.labels import label_type, mask_on_grid
-from ..imageops.morphology import pairs
 from .basins import watershed_basins
+from .edges import reassign_edge_voxels
 from .merging import MergeOrder, merge_order
+from .subgrids import Subgrids
 
-MOST_MERGED = 0.95
-_LEAST_VARIANCE = 0.01  # Of the noise's: about what the filter leaves in an even region.
-_CONTEXT = 8  # Voxels round a mask that the filter looks at
+MOST_MERGED = 0.95  # The highest merge level, which a session prepares. The paper merges half.
+_LEAST_VARIANCE = 0.01  # Of the noise's: about what the filter leaves in a homogeneous region.
+_CONTEXT = (
+    8  # Voxels round a mask that the filter looks at, which covers its window and most of its blur
+)
+_SPIKE = 1.5  # Times the robust grey range. Empirical: well above what tissue reaches.
+# Roughly the fractions of the time at which the steps begin
+_DENOISING, _FLOODING, _REASSIGNING, _MERGING = 0.02, 0.5, 0.6, 0.65
 
 
 @dataclass(frozen=True, kw_only=True)
 class WatershedParameters(DenoiseParameters):
-    """Settings of `find_primitives`, and of a `Session`."""
+    """Settings of `find_primitives`, and of a `Session`.
+
+    Example:
+        >>> classicseg.WatershedParameters(merge_level=0.8).connectivity
+        26
+    """
 
     denoise: bool = parameter(True, _("Filter the image first"))
-    connectivity: int = parameter(26, _("Neighbours that water can flow to"), choices=(6, 26))
+    connectivity: int = parameter(
+        26, _("Neighbours of a voxel in the watershed transform"), choices=(6, 26)
+    )
     merge_level: float = parameter(
-        0.5, _("Share of the basins that is merged away"), low=0, high=MOST_MERGED
+        0.5, _("Fraction of the basins that is merged away"), low=0, high=MOST_MERGED
     )
 
 
@@ -42,6 +56,9 @@ class Primitives:
     Attributes:
         basins: Numbered from 1; 0 is outside the mask.
         image: The filtered image, in units of the noise.
+        order: Which basin merges into which, in turn.
+        noise: The noise that the filter and the merging assumed.
+        warnings: What had to be assumed or left out.
     """
 
     basins: Volume
@@ -51,13 +68,28 @@ class Primitives:
     warnings: tuple[str, ...]
 
     def labels(self, merge_level: float) -> Volume:
-        """The primitives, numbered from 1, at any level up to that which was prepared."""
+        """The primitives at a merge level.
+
+        Args:
+            merge_level: The fraction of the basins merged away, up to that which was prepared.
+
+        Returns:
+            Labels from 1 on the input's grid, and 0 outside the mask.
+        """
         regions = self.order.regions(merge_level)
         return self.basins.with_array(
             by_slabs(regions.astype(label_type(regions.max())).take, self.basins.array)
         )
 
     def estimates(self, merge_level: float) -> dict[str, Any]:
+        """The numbers found on the way.
+
+        Args:
+            merge_level: As for `labels`.
+
+        Returns:
+            The `noise` in grey levels, its `noise_source`, and the counts of `basins` and `primitives`.
+        """
         return {
             "noise": self.noise.deviation,
             "noise_source": self.noise.source,
@@ -73,70 +105,94 @@ def find_primitives(
     mask: Volume | None = None,
     progress: Progress = silent,
 ) -> Primitives:
-    """Denoise, flood the gradient magnitude, and merge up to ``parameters.merge_level``."""
+    """Oversegment an image: denoise, take the watershed of the gradient magnitude, and merge basins.
+
+    Args:
+        volume: The image.
+        parameters: Settings, or None for the defaults.
+        mask: On any grid. Voxels outside it belong to no primitive.
+        progress: Called with the fraction done and the step's name. It may raise `Cancelled`.
+
+    Returns:
+        The basins, and their primitives at any level up to ``parameters.merge_level``.
+
+    Raises:
+        InputError: The image is constant or too large for the memory, or the mask is empty or misses it.
+
+    References:
+        Sijbers et al., "Watershed-based segmentation of 3D MR data for volume quantization" (1997),
+        sections "Immersion-based watershed algorithm" and "Merging of volume primitives".
+
+    Example:
+        >>> array = np.zeros((8, 8, 16))
+        >>> array[:, :, 8:] = 100
+        >>> primitives = classicseg.find_primitives(classicseg.Volume(array))
+        >>> labels = primitives.labels(0).array
+        >>> bool(labels[4, 4, 7] != labels[4, 4, 8])
+        True
+    """
     parameters = checked_parameters(parameters, WatershedParameters)
     check_memory(volume.array, "watershed")
+    return primitives_on(Subgrids(), volume, parameters, mask, progress)
+
+
+def primitives_on(
+    subgrids: Subgrids,
+    volume: Volume,
+    parameters: WatershedParameters,
+    mask: Volume | None,
+    progress: Progress,
+) -> Primitives:
+    """Filter each of the `subgrids`, whose axis is in the standard order, and flood their mean."""
     progress(0, "Estimating the noise")
-    inside = None if mask is None else mask_on_grid(mask, volume)
-    source = scaled(volume, parameters.noise)
-    if inside is not None:
-        usable_voxels(volume, inside)
-        inside = source.orientation.apply(inside)
-    if source.usable is not None:
-        inside = source.usable if inside is None else inside & source.usable
+    source, inside = _checked_inputs(volume, parameters.noise, mask)
     box = (slice(None),) * 3 if inside is None else bounding_box(inside, _CONTEXT)
+    box = subgrids.aligned(box)
+    inside = None if inside is None else inside[box]
+    steps = subgrids.steps(source.steps)
 
     image = np.ascontiguousarray(source.image[box])
-    level_spikes(image, 1.5 * source.span)
-    if parameters.denoise:
-        image = filtered(image, source.steps, parameters, portion(progress, 0.02, 0.5))
-    progress(0.5, "Flooding")
-    relief = gradient_magnitude(image, source.steps)
+    for done, part in enumerate(subgrids.views(image)):
+        level_spikes(part, _SPIKE * source.span)
+        if parameters.denoise:
+            denoising = portion(progress, _DENOISING, _FLOODING)
+            own = portion(denoising, done / subgrids.count, (done + 1) / subgrids.count)
+            part[...] = filtered(np.ascontiguousarray(part), steps, parameters, own)
+
+    progress(_FLOODING, "Flooding")
+    flooded = subgrids.mean(image)
+    relief = gradient_magnitude(flooded, steps)
     if inside is not None:
-        relief[~inside[box]] = np.inf
+        relief[subgrids.mean(inside) == 0] = np.inf
     basins, count = watershed_basins(relief, parameters.connectivity)
     del relief
-    progress(0.6, "Flooding")
-    basins, count = _with_fair_crests(basins, count, image)
-    progress(0.65, "Merging")
-    order = merge_order(
-        basins, count, image, _LEAST_VARIANCE, parameters.merge_level, portion(progress, 0.65, 1)
-    )
-    stored = [
-        volume.with_array(source.orientation.undo(uncrop(a, box, source.image.shape)))
-        for a in (basins, image)
-    ]
+    progress(_REASSIGNING, "Flooding")
+    basins, count = reassign_edge_voxels(basins, count, flooded)
+
+    progress(_MERGING, "Merging")
+    merging = portion(progress, _MERGING, 1)
+    order = merge_order(basins, count, flooded, _LEAST_VARIANCE, parameters.merge_level, merging)
+
+    basins = subgrids.repeated(basins, image.shape)
+    if inside is not None:
+        basins[~inside] = 0
+
+    def stored(array: np.ndarray) -> Volume:
+        return volume.with_array(source.orientation.undo(uncrop(array, box, source.image.shape)))
+
+    result = Primitives(stored(basins), stored(image), order, source.noise, source.warnings)
     progress(1, "Done")
-    return Primitives(stored[0], stored[1], order, source.noise, source.warnings)
+    return result
 
 
-def _with_fair_crests(basins: np.ndarray, count: int, image: np.ndarray) -> tuple[np.ndarray, int]:
-    """Give a voxel on a clear edge to the neighbouring basin whose grey level is nearest its own.
-
-    Flooding gives it to the smoother side, which shrinks every object in a quiet background. A
-    basin that lay astride the edge is emptied, so the labels and their count are returned anew.
-    """
-    labels = basins.ravel().astype(np.intp)
-    sizes = np.bincount(labels, minlength=count + 1)
-    means = (np.bincount(labels, image.ravel(), count + 1) / np.maximum(sizes, 1)).astype(
-        np.float32
-    )
-    means[0] = np.nan
-
-    def fair(owners: np.ndarray, values: np.ndarray) -> np.ndarray:
-        levels = means.take(owners)
-        result, best = owners.copy(), np.abs(values - levels)
-        for axis in range(3):
-            for here, there in (pairs(axis), pairs(axis)[::-1]):
-                apart = np.abs(values[here] - levels[there])
-                nearer = (apart < best[here]) & (np.abs(levels[here] - levels[there]) > 2)
-                np.copyto(result[here], owners[there], where=nearer)
-                np.copyto(best[here], apart, where=nearer)
-        return result
-
-    moved = basins
-    for _round in range(2):  # The voxel at a corner has no face on the basin that it belongs to.
-        moved = by_slabs(fair, moved, image, halo=1)
-    kept = np.bincount(moved.ravel(), minlength=count + 1) > 0
-    kept[0] = False
-    return np.cumsum(kept, dtype=np.int32).take(moved), int(kept.sum())
+def _checked_inputs(
+    volume: Volume, noise: float | None, mask: Volume | None
+) -> tuple[NormalisedImage, np.ndarray | None]:
+    """The image, and where it is usable and in the mask (None for everywhere), in the standard order."""
+    inside = None if mask is None else mask_on_grid(mask, volume)
+    source = normalised(volume, noise)
+    if inside is None:
+        return source, source.usable
+    usable_voxels(volume, inside)  # Refuses an image that is constant inside the mask.
+    inside = source.orientation.apply(inside)
+    return source, inside if source.usable is None else inside & source.usable
