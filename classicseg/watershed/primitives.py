@@ -1,16 +1,17 @@
 """Volume primitives: the merged watershed basins of a denoised image's gradient."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..core.errors import InputError
 from ..core.limits import check_memory
 from ..core.parameters import _, checked_parameters, parameter
 from ..core.progress import Progress, portion, silent
 from ..core.threads import by_slabs
-from ..core.volume import Volume, bounding_box, uncrop
-from ..denoising.denoise import DenoiseParameters, filtered
+from ..core.volume import Orientation, Volume, bounding_box, uncrop
+from ..denoising.denoise import DenoiseParameters, estimate_noise, filtered
 from ..denoising.noise import Noise
 from ..denoising.normalising import NormalisedImage, normalised
 from ..imageops.filters import gradient_magnitude
@@ -145,7 +146,7 @@ def primitives_on(
 ) -> Primitives:
     """Filter each of the `subgrids`, whose axis is in the standard order, and flood their mean."""
     progress(0, "Estimating the noise")
-    source, inside = _checked_inputs(volume, parameters.noise, mask)
+    source, inside = _checked_inputs(subgrids, volume, parameters.noise, mask)
     box = (slice(None),) * 3 if inside is None else bounding_box(inside, _CONTEXT)
     box = subgrids.aligned(box)
     inside = None if inside is None else inside[box]
@@ -186,13 +187,30 @@ def primitives_on(
 
 
 def _checked_inputs(
-    volume: Volume, noise: float | None, mask: Volume | None
+    subgrids: Subgrids, volume: Volume, noise: float | None, mask: Volume | None
 ) -> tuple[NormalisedImage, np.ndarray | None]:
     """The image, and where it is usable and in the mask (None for everywhere), in the standard order."""
     inside = None if mask is None else mask_on_grid(mask, volume)
-    source = normalised(volume, noise)
+    estimate = _noise_in_one(subgrids, volume) if noise is None and subgrids.count > 1 else None
+    if estimate is None:
+        source = normalised(volume, noise)
+    else:
+        source = replace(normalised(volume, estimate.deviation), noise=estimate)
     if inside is None:
         return source, source.usable
     usable_voxels(volume, inside)  # Refuses an image that is constant inside the mask.
     inside = source.orientation.apply(inside)
     return source, inside if source.usable is None else inside & source.usable
+
+
+def _noise_in_one(subgrids: Subgrids, volume: Volume) -> Noise | None:
+    """The noise of the first subgrid, or None if that is blank.
+
+    A fine axis has often been interpolated. Its neighbours then share their noise, and their
+    differences hide it.
+    """
+    array = subgrids.views(Orientation.of(volume).apply(volume.array))[0]
+    try:
+        return estimate_noise(Volume(np.ascontiguousarray(array)))
+    except InputError:  # Whether the whole image is usable is checked later.
+        return None
