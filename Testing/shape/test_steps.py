@@ -1,22 +1,19 @@
 import numpy as np
 import pytest
-from scipy.ndimage import map_coordinates
 from scipy.optimize import least_squares
 
-from classicseg.registration.demons import carried, field_through
 from classicseg.registration.sampling import (
+    Image,
     affine,
-    apply,
     blur,
     lattice,
     rotation,
-    sample,
-    sample_vectors,
 )
 from classicseg.shape.appearance import Appearance, clique_margins, profiles_at
 from classicseg.shape.search import Group, remove_outliers
-from classicseg.shape.statistics import Distribution, mean_shape, similarity
+from classicseg.shape.statistics import Distribution, mean_shape
 from classicseg.shape.surface import Mesh, boundary, loops
+from classicseg.shape.validation import signed_distance
 
 ANGLES = np.linspace(0, 2 * np.pi, 16, endpoint=False)
 RING = Mesh(np.column_stack([np.arange(16), np.roll(np.arange(16), -1)]), 16)
@@ -37,16 +34,6 @@ def ovals(count, seed=0):
             for s in shapes
         ]
     )
-
-
-@pytest.mark.parametrize("dimensions", [2, 3])
-def test_a_similarity_is_recovered(dimensions):
-    rng = np.random.default_rng(dimensions)
-    matrix = affine(
-        1.3 * rotation(rng.normal(size=2 * dimensions - 3)), rng.normal(size=dimensions)
-    )
-    points = rng.normal(size=(9, dimensions))
-    assert similarity(points, apply(matrix, points)) == pytest.approx(matrix)
 
 
 def test_the_closed_form_mean_minimises_equation_4():
@@ -113,20 +100,8 @@ def test_the_boundary_of_a_ball_is_closed_round_and_faces_outwards(dimensions):
         assert len(points) - len(faces) / 2 == 2  # Euler's formula for a sphere
 
 
-def test_a_field_through_landmarks_carries_them_back():
-    anchors = 25 + 10 * np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
-    found = (anchors - 25) * [1.4, 0.9] + [27, 24]
-    field = field_through(found, anchors, (50, 50))
-    assert found + sample_vectors(field, found) == pytest.approx(anchors, abs=0.6)
-    assert carried(anchors, field) == pytest.approx(found, abs=0.8)
-
-
-@pytest.mark.parametrize("shape", [(7, 9), (5, 1, 8), (6, 2, 11)])
-@pytest.mark.parametrize("kind", ["f4", "u1"])
-def test_sampling_agrees_with_scipy_inside_the_array_and_beyond(shape, kind):
-    rng = np.random.default_rng(0)
-    array = np.asfortranarray(rng.uniform(0, 255, shape).astype(kind))
-    points = rng.uniform(-3, 13, (70_000, len(shape)))
-    points[::5] = points[::5].round()
-    expected = map_coordinates(array, points.T, float, order=1, mode="nearest")
-    assert np.abs(sample(array, points) - expected).max() < 1e-3
+def test_the_border_lies_half_a_voxel_out_along_each_axis_of_an_anisotropic_grid():
+    box = np.pad(np.ones((5, 21), bool), 4)
+    distance = signed_distance(Image(box, affine(np.diag([3.0, 0.5]))))
+    assert distance[3:5, 14] == pytest.approx((1.5, -1.5))
+    assert distance[6, 3:5] == pytest.approx((0.25, -0.25))

@@ -7,8 +7,17 @@ from ..core.segments import Segment, Segmentation
 from ..core.volume import Volume
 from ..registration.sampling import affine, blur, lattice, regrid, rotation
 
+# All values are made up, to give a small head that trains in seconds.
 _SHAPE = (48, 60, 52)
-_VOXEL = 2.0
+_VOXEL = 2.0  # mm
+_SIZES = (0.94, 1.06)
+_TURN, _SHIFT = 0.07, 2  # Standard deviations of the pose, in radians and mm
+_KNOTS, _KNOT_SIGMA = 7, 0.8  # Random moves along each side, and their smoothing
+_DEFORMATION = 1.6  # Their standard deviation in mm
+_PARTIAL_VOLUME = 0.6  # Sigma in voxels
+_BIAS_SLOPE = 0.002  # Standard deviation of the bias field's change in a mm
+_NOISE = 3  # Sigma of the Rician noise, where the brightest tissue is 100
+
 SEGMENTS = (
     Segment(4, "Cavity", (0.3, 0.6, 1.0)),
     Segment(11, "Nucleus", (0.9, 0.5, 0.2)),
@@ -27,21 +36,25 @@ _PARTS = (
 
 
 def shape_phantom(seed: int) -> tuple[Volume, Segmentation]:
-    """A noisy head with three structures. Each seed gives it another shape, size, pose and shading."""
+    """A noisy head with three structures, and their labels.
+
+    Each seed gives it another shape, size, pose and bias field.
+    """
     rng = np.random.default_rng(seed)
     centre = (np.array(_SHAPE) - 1) / 2
-    bumps = regrid(blur(rng.normal(size=(3, 7, 7, 7)), 0.8, 3), _SHAPE)
-    turn = rng.uniform(0.94, 1.06) * rotation(rng.normal(0, 0.07, 3))
+    bumps = regrid(blur(rng.normal(size=(3, _KNOTS, _KNOTS, _KNOTS)), _KNOT_SIGMA, 3), _SHAPE)
+    turn = rng.uniform(*_SIZES) * rotation(rng.normal(0, _TURN, 3))
     places = (
         (lattice(_SHAPE) - centre) * _VOXEL @ turn
-        + rng.normal(0, 2, 3)
-        + np.moveaxis(1.6 * bumps / bumps.std(), 0, -1)
+        + rng.normal(0, _SHIFT, 3)
+        + np.moveaxis(_DEFORMATION * bumps / bumps.std(), 0, -1)
     )
     image, labels = np.zeros(_SHAPE), np.zeros(_SHAPE, np.uint8)
     for middle, radii, level, label in _PARTS:
         inside = np.square((places - middle) / radii).sum(axis=-1) < 1
         image[inside], labels[inside] = level, label
-    image = scipy.ndimage.gaussian_filter(image, 0.6) * (1 + places @ rng.normal(0, 0.002, 3))
-    noisy = np.hypot(image + rng.normal(0, 3, _SHAPE), rng.normal(0, 3, _SHAPE))
+    bias_field = 1 + places @ rng.normal(0, _BIAS_SLOPE, 3)
+    image = scipy.ndimage.gaussian_filter(image, _PARTIAL_VOLUME) * bias_field
+    noisy = np.hypot(image + rng.normal(0, _NOISE, _SHAPE), rng.normal(0, _NOISE, _SHAPE))
     volume = Volume(noisy.astype(np.float32), affine(_VOXEL * np.eye(3), -_VOXEL * centre[::-1]))
     return volume, Segmentation(volume.with_array(labels), SEGMENTS)

@@ -1,1 +1,1 @@
-"""Sampling, poses and deformation fields."""
+"""Registration in 2D and 3D: sampling, point sets, affine poses, displacement fields and demons."""

@@ -11,7 +11,15 @@ from ..core.threads import in_threads
 from ..core.volume import corner_voxels
 from ..imageops.separable import Weights, gaussian, tent, weighted
 
-_CHUNK = 1 << 16
+_CHUNK = 1 << 16  # Points sampled at a time, so that the temporary arrays stay in the cache
+_BLOCKS_PER_DETAIL = (
+    1.5  # Empirical: blocks stay finer than the detail, and a Gaussian does the rest.
+)
+_ANTI_ALIASING = (
+    0.45  # Sigma over detail; a Gaussian of 0.42 has the detail as its width at half height.
+)
+_TRUNCATE = 4  # Sigmas, beyond which a Gaussian has under 0.01% of its weight
+_SAME_SIDE = 1e-3  # Relative; file headers round the sides of a cubic voxel differently.
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,10 +33,16 @@ class Image:
     def spacing(self) -> np.ndarray:
         return np.linalg.norm(self.to_mm[:-1, :-1], axis=0)
 
+    @property
+    def is_isotropic(self) -> bool:
+        return bool(np.allclose(self.spacing, self.spacing[0], rtol=_SAME_SIDE, atol=0))
+
     def at_most(self, detail: float) -> "Image":
         """Averaged in blocks and blurred, so that sampling every `detail` mm misses nothing."""
         factors = np.clip(
-            detail / 1.5 / self.spacing, 1, np.maximum(np.array(self.array.shape) // 2, 1)
+            detail / _BLOCKS_PER_DETAIL / self.spacing,
+            1,
+            np.maximum(np.array(self.array.shape) // 2, 1),
         ).astype(int)
         array = self.array
         for axis, factor in enumerate(factors.tolist()):
@@ -40,7 +54,10 @@ class Image:
                 array = reduce(np.add, parts) / np.float32(factor)
         to_mm = self.to_mm @ affine(np.diag(factors), (factors - 1) / 2)
         return Image(
-            blur(array, 0.45 * np.sqrt(np.maximum((detail / self.spacing / factors) ** 2 - 1, 0))),
+            blur(
+                array,
+                _ANTI_ALIASING * np.sqrt(np.maximum((detail / self.spacing / factors) ** 2 - 1, 0)),
+            ),
             to_mm,
         )
 
@@ -50,12 +67,14 @@ class Image:
 
 
 def affine(linear: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
+    """The homogeneous matrix of a linear map followed by a shift."""
     matrix = np.eye(len(linear) + 1)
     matrix[:-1, :-1], matrix[:-1, -1] = linear, shift
     return matrix
 
 
 def apply(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The points under a homogeneous matrix."""
     matrix = matrix.astype(np.result_type(points, np.float32))
     return points @ matrix[:-1, :-1].T + matrix[:-1, -1]
 
@@ -73,17 +92,17 @@ def sample(array: np.ndarray, points: np.ndarray) -> np.ndarray:
 
     def part(start: int) -> np.ndarray:
         places = flat[start : start + _CHUNK]
-        first, shares = np.zeros(len(places), np.intp), []
+        first, fractions = np.zeros(len(places), np.intp), []
         for along, length, stride in zip(places.T, array.shape, strides, strict=True):
             along = np.minimum(np.maximum(along, 0), length - 1)
             below = np.minimum(np.floor(along), max(length - 2, 0))
-            shares.append((along - below).astype(np.float32, copy=False))
+            fractions.append((along - below).astype(np.float32, copy=False))
             first += below.astype(np.intp) * stride
         corners = [voxels[n:].take(first).astype(np.float32, copy=False) for n in offsets]
-        for share in reversed(shares):
+        for fraction in reversed(fractions):
             for low, high in zip(corners[::2], corners[1::2], strict=True):
                 high -= low
-                high *= share
+                high *= fraction
                 high += low
             corners = corners[1::2]
         return corners[0]
@@ -125,7 +144,11 @@ def blur(array: np.ndarray, sigma: float | np.ndarray, dimensions: int | None = 
     dimensions = dimensions or array.ndim
     sizes = zip(array.shape[-dimensions:], np.broadcast_to(sigma, dimensions).tolist(), strict=True)
     return weighted(
-        array, [gaussian(n, s, math.ceil(4 * s) - 1, False) if s > 0.25 else None for n, s in sizes]
+        array,
+        [
+            gaussian(n, s, math.ceil(_TRUNCATE * s) - 1, False) if s > 1 / _TRUNCATE else None
+            for n, s in sizes
+        ],
     )
 
 

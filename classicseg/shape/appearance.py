@@ -7,10 +7,15 @@ import numpy as np
 from ..registration.sampling import sample
 from .surface import Mesh
 
-_PROFILE = np.arange(-4.0, 5.0)  # Model voxels along the normal
-_CLIQUE_DEPTH, _CLIQUE_LENGTH = 1.5, 1.0
-_STRONG = 0.66
+# Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
+_PROFILE = np.arange(
+    -4.0, 5.0
+)  # Model voxels along the normal; section III-A leaves the length open.
+_CLIQUE_DEPTH, _CLIQUE_LENGTH = 1.5, 1.0  # Half the mask's width and length, likewise left open
+_STRONG = 0.66  # Section III-A: two thirds of the cliques must respond.
+_DELTAS = 64  # Border strengths tried, in place of the paper's whole grey levels
 _FLAT = 0.4  # Keeps the noise of a flat profile from being blown up to an edge.
+_LEAST_RESPONSE = 0.01  # Lets the profiles decide where no clique responds.
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +33,7 @@ class Appearance:
         ]
         margins = np.array([clique_margins(*look) for look in looks])
         # The largest delta at which the cliques round a landmark give two thirds of their most.
-        deltas = np.linspace(0, max(float(margins.max()), 0), 64)
+        deltas = np.linspace(0, max(float(margins.max()), 0), _DELTAS)
         strong = np.array(
             [mesh.average @ (margins > delta).mean(axis=(0, 1)) >= _STRONG for delta in deltas]
         )
@@ -52,7 +57,7 @@ class Appearance:
 
 def fitness(distance: np.ndarray, response: np.ndarray) -> np.ndarray:
     """Equation 15, over the last axis."""
-    return (response.mean(axis=-1) + 0.01) / (distance.mean(axis=-1) + 1e-6) ** 2
+    return (response.mean(axis=-1) + _LEAST_RESPONSE) / (distance.mean(axis=-1) + 1e-6) ** 2
 
 
 def profiles_at(image: np.ndarray, points: np.ndarray, normals: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from ..registration.sampling import Image
 from .views import PLANES, View, single_plane
 
 _MOST_STRUCTURES = 40  # Training holds a volume for each structure of each case.
+_ABSENT_AREA = 1e-3  # Pixels; a slice that lacks a structure loses, but can still be ranked.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,12 @@ class TrainingCase:
         name: For messages and the report.
         curves: For a 2D model, a closed curve of RAS points for each structure, all in one slice.
             If every case has as many points on a curve, they are taken as corresponding landmarks.
+
+    Example:
+        >>> scan = classicseg.Volume(np.arange(64.0).reshape(4, 4, 4))
+        >>> labels = scan.with_array((scan.array > 40).astype(np.uint8))
+        >>> classicseg.TrainingCase(scan, labels, "first").name
+        'first'
     """
 
     image: Volume
@@ -42,7 +49,7 @@ class TrainingCase:
 
 
 @dataclass(frozen=True, eq=False)
-class Example:
+class PreparedCase:
     """`numbers` has the structures from 1 on the scan's grid. `curves` are in its millimetres."""
 
     name: str
@@ -53,7 +60,24 @@ class Example:
 
 
 def read_training_cases(path: PathLike) -> Iterator[TrainingCase]:
-    """The cases of a CSV table with the columns image and labels. Each is read when its turn comes."""
+    r"""Read the training cases that a CSV table lists.
+
+    Args:
+        path: A table with the columns ``image`` and ``labels``. Its paths are relative to it.
+
+    Returns:
+        The cases, named after their image files. Each is read from disk when its turn comes.
+
+    Raises:
+        InputError: The table lacks a column or has no cases, or a file is missing or unreadable.
+
+    Example:
+        >>> from pathlib import Path
+        >>> classicseg.write_volume(classicseg.Volume(np.ones((4, 4, 4), np.uint8)), "a.nrrd")
+        >>> _ = Path("cases.csv").write_text("image,labels\na.nrrd,a.nrrd")
+        >>> [case.name for case in classicseg.read_training_cases("cases.csv")]
+        ['a.nrrd']
+    """
     rows = read_case_list(Path(path), ("image", "labels"))
     # BIDS and FreeSurfer give every subject's scan the same name.
     unique = len({image.name for image, _ in rows}) == len(rows)
@@ -70,9 +94,9 @@ def examples_from(
     values: Sequence[int | str] | None,
     plane: str | None,
     progress: Progress,
-) -> tuple[list[Example], tuple[Segment, ...], tuple[str, ...]]:
+) -> tuple[list[PreparedCase], tuple[Segment, ...], tuple[str, ...]]:
     """The examples, the structures as the first case names them, and what to warn of."""
-    examples: list[Example] = []
+    examples: list[PreparedCase] = []
     segments: tuple[Segment, ...] = ()
     warnings: list[str] = []
     for position, case in enumerate(cases, 1):
@@ -104,7 +128,7 @@ def examples_from(
             if case.labels is None
             else []
         )
-        examples.append(Example(name, view, scan, view.of(numbers), curves))
+        examples.append(PreparedCase(name, view, scan, view.of(numbers), curves))
     if not examples:
         raise InputError("There are no training cases. Give at least one scan with its labels.")
     return examples, segments, tuple(warnings)
@@ -174,4 +198,4 @@ def fullest_slice(numbers: np.ndarray, count: int, axis: int) -> int:
     areas = np.array(
         [np.bincount(one.ravel(), minlength=count + 1)[1:] for one in np.moveaxis(numbers, axis, 0)]
     )
-    return int(np.log(areas + 1e-3).sum(axis=1).argmax())
+    return int(np.log(areas + _ABSENT_AREA).sum(axis=1).argmax())

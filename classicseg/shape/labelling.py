@@ -10,16 +10,23 @@ import numpy as np
 import scipy
 
 from ..core.threads import in_threads
-from ..registration.demons import warped_share
+from ..registration.fields import warped_fraction
 from ..registration.sampling import blur, sample
 
-FEATURES = 12
-_NEAR = 0.004
-_TRUST_THE_SHAPE = np.eye(FEATURES)[1]
+# Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
+FEATURES = 12  # Stored models hold a weight for each, so the features are part of the file format.
+_TRUST_THE_SHAPE = np.eye(FEATURES)[1]  # The weights that believe the deformed shape alone
+_SHARP_SIGMA, _WIDE_SIGMA = 0.5, 2.0  # Voxels: the expected shape at its border, and further off
+_SHARP_RANGE, _WIDE_RANGE = (0.02, 0.98), (0.002, 0.998)  # Keep their log odds finite.
+_NEAR = 0.004  # Of the widely smoothed shape: about five voxels outside a flat border
+_CORE_POWER = 4  # Keeps partial volume out of a structure's own intensity.
+_DENOISING_SIGMA = 1.2  # Voxels, for the intensity round a point
+_RIDGE = 3e-4  # The pull towards the shape alone, for each training voxel
+_NEWTON_STEPS = 12  # Ample, as they converge quadratically
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class AtlasMatch:
     """On the model's grid: the scan at the model's grey levels, the warped model, and the field."""
 
     scan: np.ndarray
@@ -30,32 +37,30 @@ class Evidence:
         self, prior: np.ndarray, points: np.ndarray, levels: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """Which of the points, with these grey levels, are near a structure, and their features."""
-        box, share = warped_share(prior, self.field)
+        box, fraction = warped_fraction(prior, self.field)
         corner = np.array([part.start for part in box], np.float32)
-        wide = blur(share, 2.0)
+        wide = blur(fraction, _WIDE_SIGMA)
         near = np.flatnonzero((points[:, 0] >= corner[0]) & (points[:, 0] < box[0].stop))
         near = near[
-            ((points[near] >= corner) & (points[near] <= corner + share.shape - 1)).all(axis=1)
+            ((points[near] >= corner) & (points[near] <= corner + fraction.shape - 1)).all(axis=1)
         ]
         near = near[sample(wide, points[near] - corner) > _NEAR]
         scan, expected = self.scan[box], self.expected[box]
-        core = share**4
+        core = fraction**_CORE_POWER
         own = float((core * scan).sum() / (core.sum() + 1e-6))
         maps = (
-            blur(share, 0.5),
+            blur(fraction, _SHARP_SIGMA),
             wide,
             expected - own,
-            blur(scan, 1.2) - own,
-            blur(scan - expected, 2.0),
+            blur(scan, _DENOISING_SIGMA) - own,
+            blur(scan - expected, _WIDE_SIGMA),
         )
         sharp, wide, model, soft, excess = (sample(part, points[near] - corner) for part in maps)
         level = levels[near] - own
         columns = [
             np.ones_like(level),
-            scipy.special.logit(sharp.clip(0.02, 0.98)),
-            scipy.special.logit(wide.clip(0.002, 0.998)),
-        ]
-        columns += [
+            scipy.special.logit(sharp.clip(*_SHARP_RANGE)),
+            scipy.special.logit(wide.clip(*_WIDE_RANGE)),
             level,
             np.abs(level),
             level * sharp,
@@ -72,12 +77,11 @@ class Evidence:
 def learn_weights(features: np.ndarray, inside: np.ndarray) -> np.ndarray:
     """Logistic regression, drawn a little towards believing the deformed shape alone."""
     weights, features = _TRUST_THE_SHAPE.copy(), features.astype(float)
-    pull = 3e-4 * len(features) + 1
-    for _ in range(12):
+    pull = _RIDGE * len(features) + 1
+    for _ in range(_NEWTON_STEPS):
         chance = scipy.special.expit(features @ weights)
-        normal = (features * (chance * (1 - chance))[:, None]).T @ features + pull * np.eye(
-            FEATURES
-        )
+        weighted = features * (chance * (1 - chance))[:, None]
+        normal = weighted.T @ features + pull * np.eye(FEATURES)
         weights += np.linalg.solve(
             normal, features.T @ (inside - chance) - pull * (weights - _TRUST_THE_SHAPE)
         )
@@ -85,7 +89,7 @@ def learn_weights(features: np.ndarray, inside: np.ndarray) -> np.ndarray:
 
 
 def label_points(
-    evidence: Evidence,
+    match: AtlasMatch,
     priors: np.ndarray,
     weights: np.ndarray | None,
     points: np.ndarray,
@@ -93,7 +97,7 @@ def label_points(
 ) -> np.ndarray:
     """The structure at each point, from 1, or 0. Without weights, by the deformed shapes alone."""
     best, labels = np.zeros(len(points)), np.zeros(len(points), np.uint8)
-    each = in_threads(lambda prior: evidence.features(prior, points, levels), priors)
+    each = in_threads(lambda prior: match.features(prior, points, levels), priors)
     for number, (near, features) in enumerate(each):
         odds = features @ (_TRUST_THE_SHAPE if weights is None else weights[number])
         wins = odds > best[near]

@@ -8,13 +8,18 @@ from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
 from ..core.segments import Segment
+from ..registration.pose import Template
 from ..registration.sampling import apply
 from .appearance import Appearance
-from .locate import Context
 from .search import Group
 from .statistics import Distribution
 from .surface import Mesh, loops
 from .views import PLANES
+
+# Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
+BLANK_LEVEL = 0.01  # Of a bright tissue's intensity; darker voxels show nothing.
+_ALWAYS_BLANK = 0.9  # The fraction of cases that makes a voxel background
+_STRIPPED = 0.4  # A scan that is blank in this fraction of that background is skull-stripped too.
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,8 +29,8 @@ class Atlas:
     Attributes:
         to_model: From the grid's indices to the model's millimetres, which are 0 amid the structures.
         image: Grey levels, with deviation 1.
-        blank: The share of cases that show nothing here, having been stripped.
-        priors: For each structure, the share of cases that have it here.
+        blank: The fraction of cases that show nothing here, having been skull-stripped.
+        priors: For each structure, the fraction of cases that have it here.
     """
 
     to_model: np.ndarray
@@ -35,25 +40,31 @@ class Atlas:
 
     def weight_for(self, scan: np.ndarray) -> np.ndarray:
         """Which grey levels count. A blank background does only if the scan has one too."""
-        blank = self.blank > 0.9
-        stripped = blank.any() and np.mean(scan[blank] < 0.01) > 0.4
+        blank = self.blank > _ALWAYS_BLANK
+        stripped = blank.any() and np.mean(scan[blank] < BLANK_LEVEL) > _STRIPPED
         return np.ones_like(self.blank) if stripped else 1 - self.blank
 
 
 @dataclass(frozen=True, eq=False)
 class ShapeModel:
-    """Made by `train_shape_model` or `read_shape_model`. It holds means over cases, and no scan.
+    """A point distribution model of some structures, with their appearance and an atlas.
+
+    It is made by `train_shape_model` or `read_shape_model`, and holds means over cases, and no scan.
 
     Attributes:
         segments: The structures, with their training values, names and colours.
         cases: How many cases it was trained on.
         plane: "axial", "coronal" or "sagittal" for a 2D model, and None for a 3D one.
+
+    References:
+        Duta and Sonka, "Segmentation and interpretation of MR brain images: an improved active shape
+        model", IEEE Transactions on Medical Imaging, 1998, sections II-C and III-A.
     """
 
     segments: tuple[Segment, ...]
     cases: int
     plane: str | None
-    context: Context
+    context: Template
     atlas: Atlas
     anchors: np.ndarray
     faces: np.ndarray
@@ -67,13 +78,31 @@ class ShapeModel:
 
     @property
     def variances(self) -> np.ndarray:
-        """The variance of each mode of all structures together, as a share of their sum."""
+        """The variance of each mode of all structures together, as a fraction of their sum."""
         return self.whole.variances / self.whole.variances.sum()
 
     def surfaces(self, deviations: ArrayLike = ()) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         """The mean shape, moved by standard deviations along the first modes.
 
-        For each label value: RAS points round the origin, and faces: triangles, or in 2D line segments.
+        Args:
+            deviations: How far to go along each mode, from the first. None given is the mean shape.
+
+        Returns:
+            For each label value, RAS points in mm round the origin, and faces as indices of points:
+            triangles, or in 2D line segments.
+
+        Raises:
+            InputError: There are more deviations than modes, or one is not finite.
+
+        Example:
+            >>> y, x = np.mgrid[-16:16, -16:16]
+            >>> disc = (np.hypot(x, 1.5 * y) < 8)[None]
+            >>> scan = classicseg.Volume(20.0 + 80 * disc)
+            >>> case = classicseg.TrainingCase(scan, scan.with_array(disc.astype(np.uint8)))
+            >>> model = classicseg.train_shape_model([case]).model
+            >>> points, faces = model.surfaces([2.0])[1]
+            >>> points.shape[1], faces.shape[1]
+            (3, 2)
         """
         amounts = np.atleast_1d(np.asarray(deviations, float))
         if (

@@ -4,26 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..registration.sampling import affine, apply
+from ..registration.points import aligned, similarity
+from ..registration.sampling import apply
 
-_EXPLAINED = 0.98
-_OUTLIER_SHARE = 4.0
-
-
-def similarity(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """The rotation, scaling and shift that takes one shape nearest to another: equation 3."""
-    centres = source.mean(axis=0), target.mean(axis=0)
-    left, values, right = np.linalg.svd((target - centres[1]).T @ (source - centres[0]))
-    signs = np.ones(len(values))
-    signs[-1] = np.sign(np.linalg.det(left @ right))
-    linear = (
-        (left * signs) @ right * (values @ signs) / (np.square(source - centres[0]).sum() + 1e-12)
-    )
-    return affine(linear, centres[1] - linear @ centres[0])
-
-
-def aligned(source: np.ndarray, target: np.ndarray) -> np.ndarray:
-    return apply(similarity(source, target), source)
+# Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
+MOST_DEVIATIONS = 3  # Along a mode: equation 10
+_EXPLAINED = 0.98  # The fraction of variance kept; figure 4 compares 0.95 with 1.
+_OUTLIER_FACTOR = 4.0  # Section III-B4
+_OUTLIER_MEDIANS = 2.5  # An outlier is this many times as far off the model as the median landmark.
+_MEAN_ITERATIONS = 8  # Of aligning and averaging, which settles quickly for similar shapes
+_FIT_ITERATIONS = 3  # Of pose and modes in turn, which are nearly independent
 
 
 def mean_shape(shapes: np.ndarray) -> np.ndarray:
@@ -35,7 +25,7 @@ def mean_shape(shapes: np.ndarray) -> np.ndarray:
     count, points, dimensions = shapes.shape
     if dimensions == 3:
         mean = shapes[-1]
-        for _ in range(8):
+        for _ in range(_MEAN_ITERATIONS):
             mean = aligned(np.mean([aligned(shape, mean) for shape in shapes], axis=0), shapes[-1])
         return mean
     planar = shapes @ [1, 1j]
@@ -63,10 +53,9 @@ class Distribution:
         _, values, modes = np.linalg.svd(changes.reshape(len(shapes), -1), full_matrices=False)
         variances = values**2 / (len(shapes) - 1) + 1e-12
         kept = int(np.searchsorted(np.cumsum(variances), _EXPLAINED * variances.sum())) + 1
-        modes = (
-            modes[:kept]
-            * np.sign(modes[np.arange(kept), np.abs(modes[:kept]).argmax(axis=1)])[:, None]
-        )
+        # A mode's sign is arbitrary, so its largest element is made positive.
+        largest = modes[np.arange(kept), np.abs(modes[:kept]).argmax(axis=1)]
+        modes = modes[:kept] * np.sign(largest)[:, None]
         return cls(mean, modes.reshape(kept, *mean.shape), variances[:kept])
 
     def shape(self, deviations: np.ndarray) -> np.ndarray:
@@ -80,24 +69,23 @@ class Distribution:
         """The allowed shape (equation 10) nearest to the trusted points, in their pose."""
         shape = self.mean
         basis = self.modes[:, trusted].reshape(len(self.modes), -1).T * np.sqrt(self.variances)
-        for _ in range(3):
+        for _ in range(_FIT_ITERATIONS):
             seen = apply(
                 np.linalg.inv(similarity(shape[trusted], points[trusted])), points[trusted]
             )
-            shape = self.shape(
-                np.linalg.lstsq(basis, (seen - self.mean[trusted]).ravel())[0].clip(-3, 3)
-            )
+            deviations = np.linalg.lstsq(basis, (seen - self.mean[trusted]).ravel())[0]
+            shape = self.shape(deviations.clip(-MOST_DEVIATIONS, MOST_DEVIATIONS))
         return apply(similarity(shape[trusted], points[trusted]), shape)
 
     def outliers(self, points: np.ndarray, floor: float) -> np.ndarray:
-        """Equations 16 to 20: the points that cause over four times their share of some mode.
+        """Equations 16 to 20: the points that cause over four times their part of some mode.
 
         That alone fires on noise. An outlier must also be further from the nearest allowed shape
         than `floor`, and than is usual for this shape.
         """
         induced = np.abs((self.modes * (aligned(points, self.mean) - self.mean)).sum(axis=2))
-        shares = (induced / (induced.sum(axis=1, keepdims=True) + 1e-12)).max(axis=0)
+        fractions = (induced / (induced.sum(axis=1, keepdims=True) + 1e-12)).max(axis=0)
         apart = np.linalg.norm(points - self.nearest(points), axis=1)
-        return (shares > _OUTLIER_SHARE / len(points)) & (
-            apart > max(floor, 2.5 * float(np.median(apart)))
+        return (fractions > _OUTLIER_FACTOR / len(points)) & (
+            apart > max(floor, _OUTLIER_MEDIANS * float(np.median(apart)))
         )

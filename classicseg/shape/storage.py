@@ -13,9 +13,9 @@ from ..core.errors import InputError
 from ..core.segments import Segment
 from ..io.whole import whole_file
 from ..io.write import PathLike, check_output
+from ..registration.pose import LEAST_WEIGHT, Template
 from .appearance import Appearance
 from .labelling import FEATURES
-from .locate import Context
 from .model import Atlas, ShapeModel
 from .statistics import Distribution
 from .views import PLANES
@@ -24,13 +24,29 @@ MODEL_FORMAT = 1
 MODEL_ENDINGS = (".npz",)
 
 _KIND = "ClassicSeg shape model"
-_MOST_BYTES = 2 << 30
-_PARTS = {"context": Context, "atlas": Atlas, "whole": Distribution, "appearance": Appearance}
+_MOST_BYTES = 2 << 30  # Far above the largest model, against archives that unpack without end
+_PARTS = {"context": Template, "atlas": Atlas, "whole": Distribution, "appearance": Appearance}
 _ARRAYS = ("anchors", "faces", "owners", "grouping", "weights", "usual_scores")
 
 
 def write_shape_model(model: ShapeModel, path: PathLike) -> None:
-    """The path must end in ``.npz``."""
+    """Write a shape model to one file, whole or not at all.
+
+    Args:
+        model: A trained model.
+        path: The file, which must end in ``.npz``.
+
+    Raises:
+        InputError: The path has another ending, or cannot be written.
+
+    Example:
+        >>> y, x = np.mgrid[-16:16, -16:16]
+        >>> disc = (np.hypot(x, 1.5 * y) < 8)[None]
+        >>> scan = classicseg.Volume(20.0 + 80 * disc)
+        >>> case = classicseg.TrainingCase(scan, scan.with_array(disc.astype(np.uint8)))
+        >>> model = classicseg.train_shape_model([case]).model
+        >>> classicseg.write_shape_model(model, "disc.npz")
+    """
     metadata = {
         "kind": _KIND,
         "format": MODEL_FORMAT,
@@ -50,7 +66,27 @@ def write_shape_model(model: ShapeModel, path: PathLike) -> None:
 
 
 def read_shape_model(path: PathLike) -> ShapeModel:
-    """Loading never runs code: the file holds only numbers and JSON."""
+    """Read a shape model. This never runs code: the file holds only numbers and JSON.
+
+    Args:
+        path: A file from `write_shape_model` or ``classicseg shape train``.
+
+    Returns:
+        The model, which fits exactly as it did before it was written.
+
+    Raises:
+        InputError: The file is missing, damaged, no shape model, or from a later ClassicSeg.
+
+    Example:
+        >>> y, x = np.mgrid[-16:16, -16:16]
+        >>> disc = (np.hypot(x, 1.5 * y) < 8)[None]
+        >>> scan = classicseg.Volume(20.0 + 80 * disc)
+        >>> case = classicseg.TrainingCase(scan, scan.with_array(disc.astype(np.uint8)))
+        >>> model = classicseg.train_shape_model([case]).model
+        >>> classicseg.write_shape_model(model, "disc.npz")
+        >>> classicseg.read_shape_model("disc.npz").plane
+        'axial'
+    """
     path = Path(path)
     if not path.is_file():
         raise InputError(f"The model {path} does not exist.")
@@ -130,15 +166,11 @@ def _check(model: ShapeModel) -> None:
         min(segment.value for segment in model.segments) > 0,
         atlas.image.ndim == context.contrast.ndim == model.faces.shape[1] == dimensions,
         atlas.to_model.shape == context.to_model.shape == (dimensions + 1,) * 2,
-        atlas.to_model[0, 0] > 0 and context.voxel > 0 and context.weight.max() > 0.05,
+        atlas.to_model[0, 0] > 0 and context.voxel > 0 and context.weight.max() > LEAST_WEIGHT,
         atlas.priors.shape == (structures, *atlas.image.shape) == (structures, *atlas.blank.shape),
         context.weight.shape == context.contrast.shape,
-        0
-        <= model.faces.min()
-        <= model.faces.max()
-        < landmarks
-        == len(model.owners)
-        == len(model.appearance.profiles),
+        0 <= model.faces.min() <= model.faces.max() < landmarks,
+        landmarks == len(model.owners) == len(model.appearance.profiles),
         model.weights.shape == (structures, FEATURES)
         and len(model.usual_scores) == len(model.grouping) == structures,
         *(

@@ -10,6 +10,13 @@ import scipy
 
 from ..registration.sampling import blur, lattice, sample, sample_vectors
 
+# Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
+_SIGMA = 0.6  # Voxels; takes the steps of the grid out of the surface.
+_RELAXATIONS = 6  # Rounds of smoothing the net and moving it back to the level
+_SMOOTHING = 0.3  # How far a point moves towards the mean of its neighbours in a round
+_FLAT = 0.01  # A squared slope under which a point hardly moves
+_LONGEST_MOVE = 0.5  # Voxels in a round, so that a thin part's two sides do not cross
+
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
@@ -53,11 +60,11 @@ def _mean_over(links: scipy.sparse.csr_array) -> scipy.sparse.csr_array:
     return scipy.sparse.csr_array(links.multiply(1 / links.sum(axis=1)[:, None]))
 
 
-def boundary(share: np.ndarray, level: float, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Points about `step` voxels apart where `share` crosses `level`, and their faces: a surface net."""
-    dimensions = share.ndim
-    shape = tuple(int(length / step) + 1 for length in share.shape)
-    inside = np.pad(sample(share, lattice(shape) * np.float32(step)) > level, 1)
+def boundary(fraction: np.ndarray, level: float, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Points about `step` voxels apart where `fraction` crosses `level`, and their faces: a surface net."""
+    dimensions = fraction.ndim
+    shape = tuple(int(length / step) + 1 for length in fraction.shape)
+    inside = np.pad(sample(fraction, lattice(shape) * np.float32(step)) > level, 1)
     ring = np.array([(0,), (-1,)] if dimensions == 2 else [(0, 0), (-1, 0), (-1, -1), (0, -1)])
     rings = []
     for axis in range(dimensions):
@@ -73,16 +80,16 @@ def boundary(share: np.ndarray, level: float, step: float) -> tuple[np.ndarray, 
     faces = faces if dimensions == 2 else np.concatenate([faces[:, :3], faces[:, [0, 2, 3]]])
     points = (np.transpose(np.unravel_index(cells, inside.shape)) - 0.5) * step
 
-    soft = blur(share, 0.6)
+    soft = blur(fraction, _SIGMA)
     slopes, mesh = np.array(np.gradient(soft)), Mesh(faces, len(points))
-    for _ in range(6):
-        points += 0.3 * (mesh.average @ points - points)
+    for _ in range(_RELAXATIONS):
+        points += _SMOOTHING * (mesh.average @ points - points)
         slope = sample_vectors(slopes, points)
         move = (
             slope
-            * ((level - sample(soft, points)) / (np.square(slope).sum(axis=1) + 0.01))[:, None]
+            * ((level - sample(soft, points)) / (np.square(slope).sum(axis=1) + _FLAT))[:, None]
         )
-        points += move.clip(-0.5, 0.5)
+        points += move.clip(-_LONGEST_MOVE, _LONGEST_MOVE)
     return points, faces
 
 

@@ -4,39 +4,54 @@ import numpy as np
 import scipy
 
 from ..core.errors import InputError
-from ..registration.sampling import apply, sample
-from .cases import Example
+from ..registration.sampling import Image, apply, sample
+from .cases import PreparedCase
 from .fit import fit_shape_model
 from .model import ShapeModel
 
+_MARGIN = 8  # Longest voxel sides round a structure; twice as far as the search moves a landmark
+
 
 def reconstruction_error(
-    model: ShapeModel, example: Example, grid: np.ndarray, shape: np.ndarray
+    model: ShapeModel, example: PreparedCase, grid: np.ndarray, shape: np.ndarray
 ) -> float:
     """The mean distance from the model's nearest allowed shape to the case's true borders, in mm."""
     rebuilt = np.empty_like(shape)
     for group in model.groups:
         rebuilt[group.landmarks] = group.distribution.nearest(shape[group.landmarks])
     places = apply(np.linalg.inv(example.scan.to_mm) @ grid, rebuilt)
+    spacing = example.scan.spacing
+    margins = np.rint(_MARGIN * spacing.max() / spacing).astype(int)
     distances = []
     for number, box in enumerate(scipy.ndimage.find_objects(example.numbers), 1):
-        inside = np.pad(example.numbers[box] == number, 8)
-        away, deep = (
-            scipy.ndimage.distance_transform_edt(side, example.scan.spacing)
-            for side in (~inside, inside)
-        )
-        signed = away - deep + np.where(inside, 0.5, -0.5) * example.scan.spacing.min()
-        distances.append(
-            np.abs(
-                sample(
-                    signed, places[model.owners == number - 1] - [part.start - 8 for part in box]
-                )
-            )
-        )
+        inside = np.pad(example.numbers[box] == number, margins[:, None])
+        corner = [part.start for part in box] - margins
+        own = places[model.owners == number - 1] - corner
+        distances.append(np.abs(sample(signed_distance(Image(inside, example.scan.to_mm)), own)))
     return float(np.concatenate(distances).mean())
 
 
-def fitted_dice(model: ShapeModel, example: Example) -> dict[int, float]:
+def signed_distance(mask: Image) -> np.ndarray:
+    """Millimetres from each voxel's centre to the mask's border, negative inside."""
+
+    def depth(region: np.ndarray) -> np.ndarray:
+        distance, nearest = scipy.ndimage.distance_transform_edt(
+            region, mask.spacing, return_indices=True
+        )
+        # The border lies half a voxel short of the nearest centre beyond it, measured that way.
+        if mask.is_isotropic:
+            side = mask.spacing.min()
+        else:
+            side = distance / np.maximum(
+                np.linalg.norm(nearest - np.indices(region.shape), axis=0), 1
+            )
+        return distance - side / 2
+
+    return np.where(mask.array, -depth(mask.array), depth(~mask.array))
+
+
+def fitted_dice(model: ShapeModel, example: PreparedCase) -> dict[int, float]:
+    """Each structure's Dice, by label value, when the model is fitted to the case."""
     view = example.view
     start = (
         None

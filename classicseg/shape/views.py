@@ -10,8 +10,13 @@ from ..imageops.intensity import level_spikes, subsampled, usable_voxels
 from ..imageops.planes import plane_of
 from ..registration.sampling import Image, affine, apply
 
-_FEWEST_VOXELS = 4
-_BRIGHTEST = 1.5
+# Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
+_FEWEST_VOXELS = 4  # Along a side; fewer show no shape.
+_ROBUST_RANGE = (0.1, 98)  # Percentiles, which spikes do not move
+_SPIKE = 3  # Robust ranges; brighter voxels are cut off before the mean is taken.
+_BRIGHT_TISSUE = 95  # The percentile of the voxels above the mean that becomes 1
+_BRIGHTEST = 1.5  # Times that, so that fat and vessels do not outweigh the rest
+
 
 PLANES = ("axial", "coronal", "sagittal")
 """In the order of the standard axes that they lie across."""
@@ -80,12 +85,11 @@ class View:
             raise InputError(
                 "The image is constant where the structures should be, so it shows nothing."
             )
-        low, high = np.percentile(values, [0.1, 98]).tolist()
+        low, high = np.percentile(values, _ROBUST_RANGE).tolist()
         if high > low:  # Spikes would lift the mean above all else.
-            values = np.minimum(values, low + 3 * (high - low))
-        unit = float(np.percentile(values[values >= values.mean()], 95)) - low or float(
-            np.ptp(values)
-        )
+            values = np.minimum(values, low + _SPIKE * (high - low))
+        bright = float(np.percentile(values[values >= values.mean()], _BRIGHT_TISSUE))
+        unit = bright - low if bright != low else float(np.ptp(values))
         levels = np.subtract(array, low, dtype=np.result_type(array, np.float32), order="C") / unit
         levels = np.where(known, levels, 0).astype(np.float32, copy=False)
         level_spikes(levels, _BRIGHTEST)
