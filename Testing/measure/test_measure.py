@@ -72,3 +72,41 @@ def test_a_label_on_one_side_only_scores_zero():
 def test_an_empty_reference_is_refused():
     with pytest.raises(InputError, match="reference is empty"):
         compare(labelled(box()), labelled(0 * box()))
+
+
+def is_cut(mask, spacing=(1, 1, 1)):
+    (found,) = measure_volumes(labelled(mask.astype(np.uint8), oblique(spacing=spacing)))
+    return found.touches_border
+
+
+def ellipsoid(*radii):
+    places = np.ogrid[tuple(slice(-radius - 2, radius + 3) for radius in radii)]
+    return sum((place / radius) ** 2 for place, radius in zip(places, radii, strict=True)) <= 1
+
+
+@pytest.mark.parametrize("radii", [(6, 6, 6), (40, 5, 5), (5, 20, 20)])
+@pytest.mark.parametrize("share", [0.1, 0.5])
+@pytest.mark.parametrize("size", [0.001, 2])
+def test_a_structure_that_loses_a_tenth_or_a_half_is_cut_on_any_side(radii, share, size):
+    whole = ellipsoid(*radii)
+    rest = whole[np.searchsorted(whole.sum(axis=(1, 2)).cumsum(), share * whole.sum()) :]
+    assert not is_cut(whole, [size] * 3)
+    for axis in range(3):
+        for turned in (rest, rest[::-1]):
+            assert is_cut(np.moveaxis(turned, 0, axis), [size] * 3)
+
+
+@pytest.mark.parametrize("thickness", [1, 3])
+def test_a_brain_is_cut_by_the_view_but_not_where_its_stem_leaves(thickness):
+    brain = np.pad(ellipsoid(30, 42, 34), [(12, 0), (0, 0), (0, 0)])  # In voxels of 2 mm
+    brain[:20, 40:49, 32:41] = True
+    spacing = 2, 2, 2 * thickness
+    assert not is_cut(brain[::thickness], spacing)
+    assert is_cut(brain[24::thickness], spacing)
+
+
+@pytest.mark.parametrize("thickness", [0.001, 1000])
+def test_a_single_slice_is_judged_in_its_plane(thickness):
+    disc = ellipsoid(40, 40)[None]
+    assert not is_cut(disc[:, 2:], (1, 1, thickness))
+    assert is_cut(disc[:, 14:], (1, 1, thickness))

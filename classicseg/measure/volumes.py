@@ -1,5 +1,7 @@
 """Volumes and grey levels of segments."""
 
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +12,7 @@ from ..core.volume import Volume
 from ..imageops.labels import count_labels
 
 _LEAST_MM3, _MOST_MM3 = 0.1, 5000  # Outside these, cubic millimetres need too many zeros to read.
+_MOST_LOST = 0.01  # Of a segment: less than the methods' own errors
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,8 @@ class SegmentVolume:
         voxels: Their number.
         volume_mm3: In cubic millimetres.
         volume_ml: In millilitres.
-        touches_border: Whether it reaches the image's edge, so that the structure may go on beyond.
+        touches_border: Whether the image's edge cuts it: half a ball on each cut face would add over
+            1% to its volume. A brain whose stem leaves the view is not cut.
     """
 
     label: int
@@ -52,8 +56,7 @@ def measure_volumes(segmentation: Segmentation) -> list[SegmentVolume]:
     """
     labels = segmentation.labels
     counts = count_labels(labels.array)
-    faces = [np.take(labels.array, [0, -1], axis) for axis in range(3) if labels.shape[axis] > 1]
-    at_border = {value for face in faces for value in np.unique(face).tolist()}
+    lost = _voxels_beyond(labels)
     volumes = []
     for segment in segmentation.segments:
         voxels = counts.get(segment.value, 0)
@@ -65,10 +68,35 @@ def measure_volumes(segmentation: Segmentation) -> list[SegmentVolume]:
                 voxels,
                 volume,
                 volume / 1000,
-                segment.value in at_border,
+                lost.get(segment.value, 0) > _MOST_LOST * voxels,
             )
         )
     return volumes
+
+
+def _voxels_beyond(labels: Volume) -> dict[int, float]:
+    """For each value, the size of half a ball on its face in each side of the image.
+
+    That is more than a round body loses and less than a long one may. A single slice has half discs
+    on its four sides, so that its thickness does not count.
+    """
+    axes = [axis for axis in range(3) if labels.shape[axis] > 1]
+    is_slice = len(axes) == 2
+    spanned = axes if is_slice else [0, 1, 2]
+
+    def voxel_size(along: list[int]) -> float:
+        edges = labels.index_to_ras[:3, along]
+        return float(np.sqrt(np.linalg.det(edges.T @ edges)))
+
+    beyond: dict[int, float] = defaultdict(float)
+    for axis in axes:
+        side = voxel_size([other for other in spanned if other != axis])
+        for end in (0, -1):
+            for value, count in count_labels(np.take(labels.array, [end], axis)).items():
+                face = count * side
+                cap = np.pi / 8 * face**2 if is_slice else 2 / 3 * face * np.sqrt(face / np.pi)
+                beyond[value] += float(cap) / voxel_size(spanned)
+    return beyond
 
 
 def unit_for(mm3: float) -> tuple[str, float]:
@@ -89,6 +117,11 @@ def cell_text(cell: object) -> str:
     if isinstance(cell, float):
         return f"{cell:.1f}" if abs(cell) >= 100 else f"{cell:#.4g}"
     return str(cell)
+
+
+def summary_lines(summary: Mapping[str, object]) -> list[str]:
+    """A result's figures of the whole scan, as people read them."""
+    return [f"{heading}: {cell_text(value)}" for heading, value in summary.items()]
 
 
 def grey_statistics(segmentation: Segmentation, image: Volume) -> list[tuple[float, float]]:
