@@ -31,8 +31,9 @@ class RobustSeg(ScriptedLoadableModule):
             parent,
             _("RobustSeg: Brain, Tissues, Classes"),
             _(
-                "Skull stripping (brain extraction) and tissue segmentation of a T1 scan, with "
-                "bias field correction, or the intensity classes of any stack. Choose "
+                "Skull stripping (brain extraction) and tissue segmentation of an MR head (T1 with "
+                "or without contrast agent, T2, FLAIR, PD or b0), with bias field correction, "
+                "or the intensity classes of any stack. Choose "
                 "a volume and click Apply. If the histogram's peaks are wrong, set them by hand. "
                 "It is unrelated to the Robust Statistics Segmenter."
             ),
@@ -45,7 +46,8 @@ class RobustSeg(ScriptedLoadableModule):
         )
         parent.acknowledgementText += _(
             "The sample head is Colin27 (Holmes et al. 1998), copyright Louis Collins, McConnell "
-            "Brain Imaging Centre."
+            "Brain Imaging Centre. The head atlas is a mean of the training label maps of SynthSeg "
+            "(Billot et al. 2023, Apache-2.0)."
         )
         slicer.app.connect("startupCompleted()", self.registerSampleData)
         if slicer.util.mainWindow() is not None:  # Added to a Slicer that is already running

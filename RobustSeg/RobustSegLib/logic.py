@@ -52,7 +52,7 @@ class RobustSegLogic(SceneLogic):
         maskSegmentID: str | None = None,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """Skull stripping of a T1-weighted head. See `extract_brain`.
+        """Skull stripping of an MR head: T1, T2, FLAIR, PD or b0. See `extract_brain`.
 
         Args:
             volumeNode: The scalar volume node to work on. It is not changed.
@@ -94,8 +94,8 @@ class RobustSegLogic(SceneLogic):
         maskIsBrain: bool = False,
         progress: Progress = silent,
     ) -> Stages[Node]:
-        """Tissue segmentation of a T1-weighted scan, with bias field correction. See
-        `segment_tissues`.
+        """Tissue segmentation of an MR head (T1, T2, FLAIR, PD or b0), with bias field correction.
+        See `segment_tissues`.
 
         Args:
             volumeNode: The scalar volume node to work on. It is not changed.

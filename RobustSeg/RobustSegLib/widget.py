@@ -38,6 +38,7 @@ class RobustSegWidget(Panel):
         self.bindMask()
         controls.check(ui.maskIsBrainBox, "mask_is_brain")
         advanced = partial(controls.parameters, ui.advancedGrid.layout())
+        advanced(BrainParameters, {"algorithm": _("Algorithm:")}, "brain tissues")
         advanced(BrainParameters, {"correct_bias": _("Correct bias field:")})
         advanced(BrainParameters, {"extent": _("Extent:")}, "brain")
         head = {

@@ -33,9 +33,13 @@ def test_demo_segments_the_head_prints_volumes_and_draws_it(tmp_path):
     result = read_segmentation(tmp_path / "new" / "colin27_tissues.seg.nrrd")
     assert result.labels.same_grid(scans.head())
     csf, grey, white = np.bincount(result.labels.array.ravel())[1:] / 1000
-    assert 150 < csf < 350 and 900 < grey < 1100 and 650 < white < 800
+    assert 150 < csf < 350 and 925 < grey < 1125 and 625 < white < 775
     assert f"{grey:.1f}" in done.stdout and "mL" in done.stdout
-    assert "100%" in done.stderr
+    assert "100%" in done.stderr and "edge" not in done.stdout + done.stderr
+    figures = dict(line.split(": ") for line in done.stdout.split("\n\n")[1].splitlines())
+    assert figures["Contrast"] == "T1" and 0.5 < float(figures["Quality"]) <= 1
+    assert grey + white < float(figures["Intracranial volume (mL)"]) < 2200
+    assert 0 <= float(figures["White matter lesions (mL)"]) < 20
     picture = sitk.GetArrayFromImage(sitk.ReadImage(tmp_path / "new" / "colin27_tissues.png"))
     bare, coloured = np.split(np.ptp(picture, axis=2) > 0, 2)
     assert not bare.any() and 0.2 < coloured.mean() < 0.6
@@ -138,6 +142,15 @@ def test_brain_then_tissues_in_its_mask(run):
     status, out, _ = run("tissues brain.nrrd -o out.nii --mask mask.nii --locality 12 --json")
     assert status == 0 and json.loads(out)["brain_source"] == "mask"
     assert np.array_equal(read_volume("out.nii").array > 0, read_volume("mask.nii").array)
+
+
+def test_a_cut_brain_says_so_and_mangins_method_has_no_summary(run):
+    write_volume(scans.small_head(), "head.nrrd")
+    status, out, _ = run("brain head.nrrd -o mask.nrrd --algorithm mangin")
+    assert status == 0 and len(out.splitlines()) == 2 and "edge" not in out
+    mask = read_volume("mask.nrrd")
+    write_volume(Volume(mask.array[:70], mask.ijk_to_ras), "cut.nrrd")
+    assert "touches the image's edge" in run("measure cut.nrrd")[1]
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,14 @@ def test_the_real_head_is_segmented_and_the_scene_survives_saving(host):
     assert list(curves) == ["Histogram", "CSF", "Grey matter", "White matter"]
     assert curves["White matter"][0][0] == pytest.approx(112, abs=3)
     assert logic.record(output)["estimates"]["brain_source"] == "extracted"
+    assert table["Touches border"] == ["no"] * 3
+    summary, estimates = (logic.record(output)[key] for key in ("summary", "estimates"))
+    assert summary == {
+        "Contrast": "T1",
+        "Quality": estimates["quality"],
+        "Intracranial volume (mL)": estimates["intracranial_ml"],
+        "White matter lesions (mL)": estimates["lesion_ml"],
+    }
 
 
 def test_the_brain_segment_serves_as_the_mask_for_tissues_in_the_same_node(host):
@@ -212,6 +220,7 @@ def test_a_scene_of_record_format_1_opens_and_can_be_run_again(host):
     output, volume = (host.scene.GetFirstNodeByName(name) for name in ("Scan classes", "Scan"))
     assert np.array_equal(labels_of(host, output, "classes", volume), blocks()[1])
     assert logic.record(output)["estimates"]["class_count"] == 3
+    assert logic.record(output)["summary"] == {}
     table = logic.statisticsTable(output)
     assert table_columns(table)["Mean"] == [20, 80, 160]
     logic.findClasses(volume, output)

@@ -40,6 +40,10 @@ def test_one_click_gives_tissues_and_leads_on_to_slicers_modules(app):
         (labels == 3).sum() * scans.small_head().voxel_volume / 1000, abs=0.1
     )
     assert "voxels are NaN" in panel.result.warningLabel.text
+    assert panel.result.summaryLabel.visible and table["Note"] == [""] * 3
+    summary = dict(line.split(": ") for line in panel.result.summaryLabel.text.splitlines())
+    assert summary.keys() == panel.logic.record(output)["summary"].keys()
+    assert summary["Contrast"] == "T1" and 1500 < float(summary["Intracranial volume (mL)"]) < 2200
     user.click(panel.ui.histogramButton)
     assert (
         app.application.GetSelectionNode().GetActivePlotChartID()
@@ -67,7 +71,9 @@ def test_peaks_by_hand_start_from_those_found_and_stay_with_their_scan(app):
     for name in ("grey_peak", "white_peak"):
         user.click(panel.controls.switches[name])
     user.enter(grey, 150)
-    assert not panel.ui.applyButton.enabled and "must be below" in panel.ui.applyReason.text
+    assert grey.value > white.value  # As in T2, so only the scan can show that it is wrong.
+    user.click(panel.ui.applyButton)
+    assert "do not fit this scan" in user.wait(panel.runner)
     user.enter(grey, 80)
     user.enter(white, 112)
     user.apply(panel)
@@ -78,6 +84,21 @@ def test_peaks_by_hand_start_from_those_found_and_stay_with_their_scan(app):
     user.choose(panel.ui.volumeSelector, "Other")
     assert panel.parameters().grey_peak is None and not grey.enabled
     assert panel.ui.outputSelector.currentNode() is None and names(first) == ["Brain"]
+
+
+def test_the_algorithm_is_an_advanced_choice_and_the_summary_follows_the_result(app):
+    app.load_volume(scans.small_head(), "Head")
+    panel = app.open_panel("RobustSeg")
+    user.click(panel.ui.brainButton)
+    choice = panel.controls.editors["algorithm"]
+    assert unwrap(panel.ui.advancedSection).isAncestorOf(unwrap(choice))
+    assert panel.parameters().algorithm == "auto"
+    user.apply(panel)
+    assert "Contrast: T1" in panel.result.summaryLabel.text
+    user.choose(choice, "mangin")
+    user.apply(panel)
+    assert panel.logic.record(panel.resultNode())["parameters"]["algorithm"] == "mangin"
+    assert not panel.result.summaryLabel.visible
 
 
 def test_classes_with_their_drift_in_a_node_whose_other_segments_are_kept(app):

@@ -15,7 +15,7 @@ from ..imageops.labels import count_labels
 from ..io import write_segmentation
 from ..io.picture import write_picture
 from ..measure.picking import pick_structures
-from ..measure.volumes import SegmentVolume, cell_text, fitting_unit, measure_volumes
+from ..measure.volumes import SegmentVolume, cell_text, fitting_unit, measure_volumes, summary_lines
 
 _BAR = 30
 
@@ -57,7 +57,7 @@ def finish(options: argparse.Namespace, image: Volume, result: Segmentation) -> 
 def report(
     options: argparse.Namespace, result: Segmentation, volumes: list[SegmentVolume], **more: Any
 ) -> None:
-    """The volumes of a result, as a table or, with all its estimates, as JSON."""
+    """The volumes of a result, as a table over its summary or, with all its estimates, as JSON."""
     if report_json(
         options,
         result.warnings,
@@ -66,9 +66,15 @@ def report(
         **more,
     ):
         return
-    if not volumes:
+    if volumes:
+        _print_volumes(result, volumes)
+    else:
         print(f"{len(count_labels(result.labels.array))} regions")
-        return
+    if lines := summary_lines(result.summary()):
+        print("", *lines, sep="\n")
+
+
+def _print_volumes(result: Segmentation, volumes: list[SegmentVolume]) -> None:
     unit, factor = fitting_unit(volumes)
     more_columns = result.columns()
     print_table(

@@ -111,13 +111,16 @@ class SceneLogic:
             segmentationNode: A segmentation node that holds a result.
 
         Returns:
-            A dictionary with the keys format, version, method, parameters, estimates and warnings.
+            A dictionary with the keys format, version, method, parameters, estimates, summary and
+            warnings. The summary has the figures of the whole scan by heading, as the panel shows
+            them. It is empty if the method has none, or the result is from version 0.1.0.
 
         Raises:
             InputError: The node holds no result, or one from a later version of ClassicSeg.
 
         Example:
-            print(logic.record(getNode("Segmentation"))["warnings"])
+            record = logic.record(getNode("Segmentation"))
+            print(record["summary"].get("Intracranial volume (mL)"), record["warnings"])
         """
         text = segmentationNode.GetAttribute(f"{_RECORD}.{self._latest(segmentationNode)}")
         if not text:
@@ -127,7 +130,7 @@ class SceneLogic:
             raise InputError(
                 f"This scene was saved by ClassicSeg {record['version']}. Update ClassicSeg."
             )
-        return record
+        return {"summary": {}} | record
 
     def _imageAndMask(
         self, method: str, volume: Node, output: Node, mask: Node, segmentID: str | None
@@ -151,7 +154,9 @@ class SceneLogic:
             output = new_segmentation_node(self.scene, f"{source.GetName()} {method}", source)
         store_segments(output, result, f"{self.moduleName}.{method}")
         adopt_source_volume(output, source)
-        self._mark(output, method, parameters, result.estimates(), result.warnings)
+        self._mark(
+            output, method, parameters, result.estimates(), result.warnings, result.summary()
+        )
         log_warnings(output, result.warnings)
         fill_table(
             self._attach(output, "Statistics", "vtkMRMLTableNode"),
@@ -166,6 +171,7 @@ class SceneLogic:
         parameters: Parameters | None,
         estimates: dict[str, Any],
         warnings: tuple[str, ...],
+        summary: dict[str, Any] | None = None,
     ) -> None:
         """Make a method's result the node's latest, and leave its record."""
         owner = f"{self.moduleName}.{method}"
@@ -175,6 +181,7 @@ class SceneLogic:
             "method": owner,
             "parameters": asdict(parameters) if parameters else {},
             "estimates": estimates,
+            "summary": summary or {},
             "warnings": warnings,
         }
         output.SetAttribute(_LATEST, owner)

@@ -7,6 +7,7 @@ import qt
 from slicer.i18n import tr as _
 
 from ..core.errors import InputError
+from ..measure.volumes import summary_lines
 from ..mrml.logic import SceneLogic
 from ..mrml.nodes import Node
 from ..mrml.segmentations import SURFACE
@@ -22,6 +23,8 @@ class ResultSection:
         self.widget = ctk.ctkCollapsibleButton()
         self.table = qt.QTableWidget()
         self.table.toolTip = _("The result as it was computed. Segment Statistics measures edits.")
+        self.summaryLabel = note_label()
+        self.summaryLabel.toolTip = _("What the method found of the whole scan.")
         self.warningLabel = note_label()
         self.show3DButton = self._button(
             _("Show 3D"), _("Show the segments as surfaces in the 3D view."), self._onShow3D
@@ -39,6 +42,7 @@ class ResultSection:
         )
         layout = qt.QVBoxLayout(self.widget)
         layout.addWidget(self.table)
+        layout.addWidget(self.summaryLabel)
         layout.addWidget(self.warningLabel)
         layout.addWidget(row_of(self.show3DButton, self.editButton, self.statisticsButton))
 
@@ -53,10 +57,11 @@ class ResultSection:
         self.widget.text = _("Result: {name}").format(name=node.GetName().replace("&", "&&"))
         fill_grid(self.table, _shortened(table_columns(table)))
         try:
-            warnings = self._logic.record(node)["warnings"]
+            record = self._logic.record(node)
         except InputError as error:
-            warnings = [str(error)]
-        set_note(self.warningLabel, "\n".join(warnings), WARNING_COLOUR)
+            record = {"summary": {}, "warnings": [str(error)]}
+        set_note(self.summaryLabel, "\n".join(summary_lines(record["summary"])))
+        set_note(self.warningLabel, "\n".join(record["warnings"]), WARNING_COLOUR)
         self.show3DButton.checked = bool(node.GetSegmentation().ContainsRepresentation(SURFACE))
 
     def _onShow3D(self) -> None:
