@@ -134,6 +134,24 @@ def test_bids_scans_and_the_names_of_their_derivatives(tmp_path):
     assert without.endswith("left out: sub-3.") and twins.endswith("left out: sub-1_T1w.nii.gz.")
 
 
+def test_bids_heads_of_other_contrasts_stand_in_for_t1_or_are_asked_for(tmp_path):
+    names = ("1_T1w", "1_FLAIR", "2_FLAIR", "2_T2w", "3_PDw")
+    touch(tmp_path, *(f"sub-{name[0]}/anat/sub-{name}.nii" for name in names))
+
+    def found(method, pattern):
+        cases = bids_cases(tmp_path, method, pattern).cases
+        return [name.split("/sub-")[1].split("_")[:2] for name in derivative_names(cases, method)]
+
+    assert found("brain", "*") == [
+        ["1", "desc-brain"],
+        ["2", "desc-brainT2w"],
+        ["3", "desc-brainPDw"],
+    ]
+    assert found("tissues", "*_FLAIR.nii") == [[n, "desc-tissuesFLAIR"] for n in "12"]
+    assert found("shape", "*") == [["1", "desc-shape"]]
+    assert "without a FLAIR image" in bids_cases(tmp_path, "brain", "*_FLAIR.nii").warnings[0]
+
+
 def test_derivatives_keep_only_the_entities_that_bids_allows_them(tmp_path):
     names = ("acq-a_inv-1_T1w", "acq-a_inv-2_T1w", "run-1_acq-b_mt-on_T1w")
     touch(tmp_path, *(f"sub-1/anat/sub-1_{name}.nii" for name in names))

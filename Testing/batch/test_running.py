@@ -23,10 +23,17 @@ from Testing.support.shapes import coronal, mean_dice, trained
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="finds the workers in /proc")
 
 
+def is_worker(process):
+    try:
+        return b"batch.worker" in Path(f"/proc/{process}/cmdline").read_bytes()
+    except (FileNotFoundError, ProcessLookupError):  # It has ended since it was listed.
+        return False
+
+
 def workers_of(parent):
     children = Path(f"/proc/{parent}/task").glob("*/children")
     ids = [int(one) for path in children for one in path.read_text().split()]
-    return [one for one in ids if b"batch.worker" in Path(f"/proc/{one}/cmdline").read_bytes()]
+    return list(filter(is_worker, ids))
 
 
 def test_a_cohort_with_bad_scans_then_reruns_that_do_only_what_changed(run, tmp_path):

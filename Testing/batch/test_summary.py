@@ -1,8 +1,24 @@
 import csv
+import json
+import re
 
 import numpy as np
+import pytest
 
-from classicseg import Volume, run_batch, write_volume
+from classicseg import CaseResult, Volume, __version__, read_volume, run_batch, write_volume
+from classicseg.batch.report import write_report
+from classicseg.batch.summary import volume_table, with_outliers
+from Testing.support import scans
+from Testing.support.cohorts import rows_of
+
+RELEASED_COLUMNS = [
+    *("case", "status", "label", "segment", "voxels", "volume_ml", "volume_mm3"),
+    *("touches_border", "warnings", "image", "segmentation"),
+]
+
+
+def case_with(name, summary, status="ok"):
+    return CaseResult(name, None, None, status, None, (), (), False, (), None, summary)
 
 
 def test_the_table_is_plain_utf_8_so_a_program_finds_its_first_heading_and_every_name(tmp_path):
@@ -12,3 +28,62 @@ def test_the_table_is_plain_utf_8_so_a_program_finds_its_first_heading_and_every
     assert table.read_bytes().startswith(b"case,")
     rows = csv.DictReader(table.read_text("utf-8").splitlines())
     assert [row["case"] for row in rows] == ["Müller 脳"]
+
+
+def test_the_summary_is_in_the_table_the_record_and_the_report_also_when_skipped(tmp_path):
+    (cohort := tmp_path / "in").mkdir()
+    write_volume(scans.small_head(), cohort / "head.nii")
+    (cohort / "broken.nii").write_text("no image")
+    for skipped in (False, True):
+        result = run_batch("tissues", cohort, tmp_path / "out", workers=1)
+        case, (broken, *rows) = result.cases[1], rows_of(result.table)
+        assert (case.skipped, case.summary["Contrast"]) == (skipped, "T1")
+        added = ["contrast", "quality", "intracranial_volume_ml", "white_matter_lesions_ml"]
+        assert list(broken) == RELEASED_COLUMNS + added and len(rows) == 3
+        assert [broken[name] for name in added] == [""] * 4
+        for row in rows:
+            assert [row[name] for name in added] == list(map(str, case.summary.values()))
+            assert row["touches_border"] == "no"
+        recorded = json.loads(result.record.read_text())["cases"]
+        assert [one["summary"] for one in recorded] == [{}, case.summary]
+        assert "<td>Contrast</td><td>T1</td>" in result.report.read_text("utf-8")
+
+
+def test_no_heading_of_a_summary_takes_the_name_of_another_column():
+    table = volume_table([case_with("a", {"Volume (mL)": 1.0, "Median (µm³)": 2.0})])
+    assert table.splitlines()[0].split(",") == [*RELEASED_COLUMNS, "scan_volume_ml", "median_um3"]
+
+
+def test_poor_quality_ranks_a_case_among_the_worst(tmp_path):
+    scores = {"a": 0.8, "b": 0.7, "c": 0.5, "d": 0.82, "e": 0.79, "f": 0.99}
+    cases = [case_with(name, {"Quality": score}) for name, score in scores.items()]
+    cases += [case_with("g", {"Quality": 0.81}, "doubtful"), case_with("h", {}, "doubtful")]
+    cases = with_outliers(cases)
+    assert [case.name for case in cases if case.status == "outlying"] == ["c"]
+    assert "quality is 0.50, far below the cohort's median of 0.80" in cases[2].notes[0]
+    run = dict.fromkeys(("method", "source", "version", "started", "warnings"), "")
+    write_report(tmp_path / "report.html", cases, run | {"parameters": {}})
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "".join(re.findall(r"(\w)</h2>", page)) == "hgcbeadf"
+
+
+@pytest.mark.parametrize("is_edited", [False, True])
+def test_a_batch_of_the_first_release_is_made_again_but_for_edited_outputs(tmp_path, is_edited):
+    (cohort := tmp_path / "in").mkdir()
+    write_volume(scans.small_stripped(), cohort / "head.nii")
+    (first,) = run_batch("brain", cohort, tmp_path / "out", ending=".nii", workers=1).cases
+    state = first.picture.with_suffix(".json")
+    record = json.loads(state.read_text())
+    record["key"]["version"] = "0.1.0"
+    del record["summary"], record["key"]["parameters"]["algorithm"]
+    state.write_text(json.dumps(record))
+    if is_edited:
+        mask = read_volume(first.output)
+        write_volume(mask.with_array(1 - mask.array), first.output)
+    before = first.output.read_bytes()
+    (case,) = run_batch("brain", cohort, tmp_path / "out", ending=".nii", workers=1).cases
+    assert (case.skipped, case.summary) == (is_edited, {} if is_edited else first.summary)
+    assert any("has been edited, and is kept" in note for note in case.notes) == is_edited
+    assert case.output.read_bytes() == before
+    version = json.loads(state.read_text())["key"]["version"]
+    assert version == ("0.1.0" if is_edited else __version__)

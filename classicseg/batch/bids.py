@@ -13,7 +13,9 @@ from ..io.whole import write_text
 from .cases import Case, Cohort, naming, stem_of
 
 _DESCRIPTION = "dataset_description.json"
-_T1 = ("anat/*_T1w.nii*", "anat/*_UNIT1.nii*")
+_T1 = ("T1w", "UNIT1")
+_OTHER_CONTRASTS = ("T2w", "FLAIR", "PDw")
+_ANY_CONTRAST = ("brain", "tissues")  # The methods that take them
 _MICROSCOPY = ("micr/*.tif", "micr/*.btf", "micr/*.png")
 _NOT_SCANS = r"^\.|_part-(phase|real|imag)|_photo\."
 # From BIDS 1.11's schema: the entities that our files may have before "desc", in their order
@@ -40,11 +42,27 @@ def is_bids(folder: Path) -> bool:
     return (folder / _DESCRIPTION).exists() and any(folder.glob("sub-*"))
 
 
+def _suffixes(method: str, pattern: str) -> tuple[str, ...]:
+    """In order of preference. A pattern that names one asks for it alone."""
+    if method not in _ANY_CONTRAST:
+        return _T1
+    known = _T1 + _OTHER_CONTRASTS
+    return tuple(suffix for suffix in known if suffix in pattern) or known
+
+
+def contrasts_for(method: str, pattern: str) -> str:
+    """For messages, in which UNIT1 counts as T1w."""
+    suffixes = ("T1w" if suffix in _T1 else suffix for suffix in _suffixes(method, pattern))
+    *others, last = dict.fromkeys(suffixes)
+    return f"{', '.join(others)} or {last}" if others else last
+
+
 def bids_cases(dataset: Path, method: str, pattern: str) -> Cohort:
-    """T1w images, or MP2RAGE's UNIT1 in a session without; for classes, microscopy too."""
+    """Of each session, the images of the best contrast it has; for classes, microscopy too."""
+    kinds = [f"anat/*_{suffix}.nii*" for suffix in _suffixes(method, pattern)]
     images: list[Path] = []
     for session in sorted([*dataset.glob("sub-*"), *dataset.glob("sub-*/ses-*")]):
-        images += next(filter(None, (sorted(session.glob(kind)) for kind in _T1)), [])
+        images += next(filter(None, (sorted(session.glob(kind)) for kind in kinds)), [])
         if method == "classes":
             images += sorted(path for kind in _MICROSCOPY for path in session.glob(kind))
     cases: dict[str, Case] = {}
@@ -57,7 +75,7 @@ def bids_cases(dataset: Path, method: str, pattern: str) -> Cohort:
     scanned = {path.relative_to(dataset).parts[0] for path in images}
     without = sorted({one.name for one in dataset.glob("sub-*") if one.is_dir()} - scanned)
     zarrs = sorted(dataset.glob("sub-*/**/micr/*.zarr")) if method == "classes" else []
-    wanted = "a T1w or microscopy image" if method == "classes" else "a T1w image"
+    wanted = f"a {contrasts_for(method, pattern)}{' or microscopy' * (method == 'classes')} image"
     return Cohort(
         list(cases.values()),
         naming(f"Subjects without {wanted} were left out", without)
@@ -70,9 +88,11 @@ def derivative_names(cases: Sequence[Case], method: str) -> list[str]:
     """The source's entities that BIDS allows, then ours. The rest stay where they tell two apart."""
     parts = [_name_parts(case.name, method) for case in cases]
     counts = Counter((start, end) for start, _, end in parts)
+    # Another contrast always says so, or it would replace the result of its session's T1w.
+    named = [case.name.endswith(_OTHER_CONTRASTS) for case in cases]
     return [
-        f"{start}_desc-{method}{rest * (counts[start, end] > 1)}_{end}"
-        for start, rest, end in parts
+        f"{start}_desc-{method}{rest * (is_named or counts[start, end] > 1)}_{end}"
+        for (start, rest, end), is_named in zip(parts, named, strict=True)
     ]
 
 

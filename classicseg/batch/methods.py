@@ -25,11 +25,14 @@ class Method:
 
 METHODS = {
     "brain": Method(
-        "Skull stripping: the brain mask of a T1 head", BrainParameters, extract_brain, "mask"
+        "Skull stripping: the brain mask of an MR head (T1, T2, FLAIR, PD or b0)",
+        BrainParameters,
+        extract_brain,
+        "mask",
     ),
     "tissues": Method(
-        "Tissue segmentation of a T1 scan, with bias field correction: CSF (1), grey (2) and white "
-        "matter (3)",
+        "Tissue segmentation of an MR head (T1, T2, FLAIR, PD or b0), with bias field correction: "
+        "CSF (1), grey (2) and white matter (3)",
         TissueParameters,
         segment_tissues,
         "brain_mask",

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..io.whole import whole_file
 from ..measure.volumes import cell_text, fitting_unit
-from .summary import STATUSES, CaseResult
+from .summary import STATUSES, CaseResult, worst_first
 
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; margin: 2em auto; max-width: 76em; padding: 0 1em;
@@ -20,7 +20,7 @@ section > div { display: flex; flex-wrap: wrap; gap: 1.2em; align-items: flex-st
 h2 { font-size: 1.1em; margin: 0; overflow-wrap: anywhere }
 img { max-width: 100% }
 th, td { padding: .15em .6em; text-align: right } th:first-child, td:first-child { text-align: left }
-tr + tr { border-top: 1px solid #d5dae0 } table { border-collapse: collapse }
+tr + tr { border-top: 1px solid #d5dae0 } table { border-collapse: collapse; margin-bottom: 1em }
 li { white-space: pre-wrap; overflow-wrap: anywhere } small { color: #56616e; overflow-wrap: anywhere }
 .status { background: var(--tone); color: white; border-radius: .3em; padding: .1em .5em;
   text-decoration: none; font-weight: 600 }
@@ -52,16 +52,18 @@ def _page(cases: Sequence[CaseResult], run: dict[str, Any]) -> Iterator[str]:
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{title}</title><style>{_STYLE}</style>\n<h1>{title}</h1>\n"
         f"<p>{len(cases)} cases: {' '.join(links)}</p>\n"
-        "<p>Doubtful cases have a warning, and outlying ones a volume far from the others'. The "
+        "<p>Doubtful cases have a warning, and outlying ones a volume or a quality far from the "
+        "others'. Within each status, the lowest quality comes first. The "
         "subject's right is on the left of a picture. For research; not a medical device.</p>\n"
         f"<p><small>Version {escape(run['version'])}, {escape(run['started'])}. "
         f"Parameters: {escape(settings)}.</small></p>\n"
     )
     yield from (f"<p><strong>{escape(warning)}</strong></p>\n" for warning in run["warnings"])
     unit, factor = fitting_unit([volume for case in cases for volume in case.volumes])
+    ranked = worst_first(cases)
     for status in STATUSES:
         yield f'<div id="{status}">\n'
-        for case in cases:
+        for case in ranked:
             if case.status == status:
                 yield _section(case, unit, factor)
         yield "</div>\n"
@@ -82,9 +84,11 @@ def _section(case: CaseResult, unit: str, factor: float) -> str:
             for one, more in zip(case.volumes, case.columns, strict=True)
         )
         table = f"<table>{row('th', 'Segment', unit, *case.columns[0])}{''.join(rows)}</table>"
+    if case.summary:
+        table += f"<table>{''.join(row('td', *figure) for figure in case.summary.items())}</table>"
     notes = "".join(f"<li>{escape(note)}</li>" for note in case.notes)
     return (
         f'<section class="{case.status}"><h2><span class="status">{case.status}</span> '
         f"{escape(case.name)}</h2><small>{escape(str(case.image or ''))}</small>"
-        f"<ul>{notes}</ul><div>{picture}{table}</div></section>\n"
+        f"<ul>{notes}</ul><div>{picture}<div>{table}</div></div></section>\n"
     )

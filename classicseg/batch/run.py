@@ -16,7 +16,7 @@ from ..io.read import checked_spacing, is_image_name
 from ..io.whole import write_text
 from ..io.write import PathLike, check_output, make_folder
 from ..shape.storage import read_shape_model
-from .bids import bids_cases, derivative_names, describe_dataset, is_bids
+from .bids import bids_cases, contrasts_for, derivative_names, describe_dataset, is_bids
 from .cases import Cohort, folder_cases, listed_cases
 from .cluster import run_on_cluster
 from .local import Outcomes, run_locally
@@ -37,7 +37,7 @@ class BatchResult:
         cases: A `CaseResult` for each case, in the given order.
         table: The CSV file of volumes.
         report: The HTML file with a picture of each case.
-        record: The JSON file with the version, the parameters and each case's files.
+        record: The JSON file with the version, the parameters and each case's files and summary.
         warnings: What of the input was not used.
     """
 
@@ -173,7 +173,9 @@ def run_batch(
 
 def summary_of(case: CaseResult) -> dict[str, Any]:
     paths = {"image": case.image, "mask": case.mask, "output": case.output}
-    plain = {name: getattr(case, name) for name in ("name", "status", "skipped", "notes")}
+    plain = {
+        name: getattr(case, name) for name in ("name", "status", "skipped", "notes", "summary")
+    }
     return plain | {name: path and str(path) for name, path in paths.items()}
 
 
@@ -210,7 +212,10 @@ def _cases(
         raise InputError(f"{source} is one image. Give its folder, or a case list.")
     if is_bids(source):
         cohort = bids_cases(source, method, pattern)
-        names, wanted = derivative_names(cohort.cases, method), "T1w images"
+        names, wanted = (
+            derivative_names(cohort.cases, method),
+            f"{contrasts_for(method, pattern)} images",
+        )
     else:
         cohort = (folder_cases if source.is_dir() else listed_cases)(source, pattern)
         names, wanted = [f"{case.name}_{method}{ending}" for case in cohort.cases], "images"

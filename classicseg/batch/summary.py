@@ -2,9 +2,10 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ _FEWEST = 5  # Cases, for a cohort to say what is usual
 _FAR = 3.5  # Robust standard deviations
 _LEAST_SPREAD = 0.05  # Of the logarithm. People differ by more, even if a few cases happen not to.
 _EMPTY_MM3 = 1e-30  # Stands for a volume of 0, which has no logarithm.
+_QUALITY = "Quality"  # The heading under which a summary scores its result, from 0 to 1
+_LEAST_QUALITY_SPREAD = 0.05
 
 
 @dataclass(frozen=True)
@@ -32,13 +35,14 @@ class CaseResult:
         image: The scan's file or folder. None if a case list gives none.
         mask: The mask's file, if a case list gives one.
         status: "failed"; "doubtful" if it has warnings; "outlying" if a volume is unusual for the
-            cohort; or "ok".
+            cohort, or the quality far below the cohort's; or "ok".
         output: The segmentation's file. None if the case failed.
         volumes: A `SegmentVolume` for each segment.
         notes: The error, or the warnings and what is unusual.
         skipped: Whether an earlier run had already finished it.
         columns: For each of `volumes`, what else the method says of it, by heading.
         picture: A JPEG of the overlay, or of the scan if the case failed.
+        summary: The method's figures of the whole scan, by heading. Empty if the case failed.
     """
 
     name: str
@@ -51,6 +55,7 @@ class CaseResult:
     skipped: bool
     columns: tuple[dict[str, Any], ...]
     picture: Path | None
+    summary: dict[str, Any] = field(default_factory=dict)
 
 
 def case_result(case: Case, output: Path, outcome: Outcome) -> CaseResult:
@@ -64,12 +69,44 @@ def case_result(case: Case, output: Path, outcome: Outcome) -> CaseResult:
     volumes = tuple(SegmentVolume(**row) for row in outcome["segments"])
     notes = tuple(outcome["warnings"])
     status = "doubtful" if notes else "ok"
-    return CaseResult(*inputs, status, output, volumes, notes, outcome["skipped"], more, picture)
+    skipped, summary = outcome["skipped"], outcome["summary"]
+    return CaseResult(*inputs, status, output, volumes, notes, skipped, more, picture, summary)
+
+
+def worst_first(cases: Sequence[CaseResult]) -> list[CaseResult]:
+    """By status, and then by quality. A case that could not be scored comes before those that were."""
+    return sorted(
+        cases, key=lambda one: (STATUSES.index(one.status), one.summary.get(_QUALITY, -1))
+    )
 
 
 def with_outliers(cases: Sequence[CaseResult]) -> list[CaseResult]:
-    """Mark the cases whose segments, or whose volumes, are far from the cohort's."""
+    """Mark the cases whose segments, volumes or quality are far from the cohort's."""
+    return _with_low_quality(_with_odd_volumes(cases))
 
+
+def _noted(case: CaseResult, notes: Sequence[str]) -> CaseResult:
+    status = "outlying" if notes and case.status == "ok" else case.status
+    return replace(case, status=status, notes=(*case.notes, *notes))
+
+
+def _with_low_quality(cases: Sequence[CaseResult]) -> list[CaseResult]:
+    scores = np.array([case.summary[_QUALITY] for case in cases if _QUALITY in case.summary])
+    if len(scores) < _FEWEST:
+        return list(cases)
+    middle = float(np.median(scores))
+    spread = max(NORMAL_SCALE * float(np.median(np.abs(scores - middle))), _LEAST_QUALITY_SPREAD)
+
+    def marked(case: CaseResult) -> CaseResult:
+        if (own := case.summary.get(_QUALITY, middle)) >= middle - _FAR * spread:
+            return case
+        note = f"Its quality is {own:.2f}, far below the cohort's median of {middle:.2f}."
+        return _noted(case, [note])
+
+    return list(map(marked, cases))
+
+
+def _with_odd_volumes(cases: Sequence[CaseResult]) -> list[CaseResult]:
     def names(case: CaseResult) -> tuple[str, ...]:
         return tuple(one.name for one in case.volumes if one.name != "Unknown")
 
@@ -99,29 +136,31 @@ def with_outliers(cases: Sequence[CaseResult]) -> list[CaseResult]:
                 for one, middle, spread in zip(case.volumes, middles, spreads, strict=False)
                 if abs(np.log(max(one.volume_mm3, _EMPTY_MM3)) - middle) > _FAR * spread
             ]
-        status = "outlying" if notes and case.status == "ok" else case.status
-        return replace(case, status=status, notes=(*case.notes, *notes))
+        return _noted(case, notes)
 
     return list(map(marked, cases))
 
 
 def volume_table(cases: Sequence[CaseResult]) -> str:
-    """CSV, with a row for each segment of each case, and one for a case that failed."""
+    """CSV, with a row for each segment of each case, and one for a case that failed.
+
+    The summary's columns come last, so that the others have the same place with and without them.
+    """
+    figures = list(dict.fromkeys(heading for case in cases for heading in case.summary))
     extras = list(dict.fromkeys(name for case in cases for more in case.columns for name in more))
     units = {"volume_ml": 1e-3, "volume_mm3": 1.0}
     if fitting_unit([one for case in cases for one in case.volumes])[0] == "µm³":
         units["volume_um3"] = 1e9
     text = io.StringIO()
     table = csv.writer(text)
-    table.writerow(
-        [
-            *("case", "status", "label", "segment", "voxels"),
-            *units,
-            "touches_border",
-            *(name.lower().replace(" ", "_") for name in extras),
-            *("warnings", "image", "segmentation"),
-        ]
-    )
+    names = [
+        *("case", "status", "label", "segment", "voxels"),
+        *units,
+        "touches_border",
+        *(name.lower().replace(" ", "_") for name in extras),
+        *("warnings", "image", "segmentation"),
+    ]
+    table.writerow([*names, *(_column_name(heading, names) for heading in figures)])
     for case in cases:
         rows: list[list[object]] = [
             [
@@ -134,8 +173,15 @@ def volume_table(cases: Sequence[CaseResult]) -> str:
         ]
         for row in rows or [[""] * (4 + len(units) + len(extras))]:
             ends = " ".join(case.notes), str(case.image or ""), str(case.output or "")
-            table.writerow(map(_inert, (case.name, case.status, *row, *ends)))
+            whole = (case.summary.get(heading, "") for heading in figures)
+            table.writerow(map(_inert, (case.name, case.status, *row, *ends, *whole)))
     return text.getvalue()
+
+
+def _column_name(heading: str, taken: Sequence[str]) -> str:
+    """As ``intracranial_volume_ml``, and never the name of a column of the segments."""
+    name = "_".join(re.findall(r"\w+", heading.lower().replace("µ", "u").replace("³", "3")))
+    return f"scan_{name}" if name in taken else name
 
 
 def _inert(cell: object) -> object:

@@ -31,7 +31,7 @@ from .methods import METHODS
 from .state import set_summaries_aside
 
 Outcome = dict[str, Any]
-"""JSON with ``segments``, ``warnings`` and ``skipped``, or with ``error``; and perhaps ``picture``."""
+"""JSON: ``segments``, ``summary``, ``warnings`` and ``skipped``, or ``error``; and perhaps ``picture``."""
 
 WORKER_BYTES = 400e6
 """What a worker needs for a small scan: the libraries, and the methods' grids of fixed size."""
@@ -74,6 +74,7 @@ def run_case(task: Task, admit: Callable[[float], object]) -> Outcome:
             record = _computed(task, key, image, inputs)
         picture = Path(f"{task.state}.jpg")
         return {name: record[name] for name in ("segments", "warnings")} | {
+            "summary": record.get("summary", {}),  # Version 0.1.0 wrote none.
             "skipped": image is None,
             "picture": str(picture),
         }
@@ -115,7 +116,7 @@ def _finished(task: Task, key: dict[str, Any]) -> dict[str, Any] | None:
     try:
         record: dict[str, Any] = json.loads(Path(f"{task.state}.json").read_bytes())
         output = Path(task.output)
-        if record["key"] != key or not Path(f"{task.state}.jpg").is_file():
+        if not _same_job(record["key"], key) or not Path(f"{task.state}.jpg").is_file():
             return None
         if digest(output) != record["output"]:
             read_mask(output, None)  # One that is gone or damaged is made again.
@@ -123,10 +124,18 @@ def _finished(task: Task, key: dict[str, Any]) -> dict[str, Any] | None:
                 f"{output.name} has been edited, and is kept. The volumes and the picture are from "
                 "before; classicseg measure gives the new volumes."
             )
+        elif record["key"] != key:  # Another version's result is made again, but never an edit.
+            return None
     except (OSError, ValueError, LookupError, TypeError, InputError):
         return None
     _write_sidecars(task, record, replace=False)
     return record
+
+
+def _same_job(earlier: dict[str, Any], key: dict[str, Any]) -> bool:
+    """Whatever the version. A parameter that the earlier one lacked counts as its default."""
+    parameters = asdict(METHODS[key["method"]].kind()) | earlier["parameters"]
+    return earlier | {"version": key["version"], "parameters": parameters} == key
 
 
 def _write_sidecars(task: Task, record: dict[str, Any], replace: bool) -> None:
@@ -155,6 +164,7 @@ def _computed(task: Task, key: dict[str, Any], image: Volume, inputs: list[Path]
         ],
         "warnings": [*mask_warnings, *result.warnings],
         "estimates": result.estimates(),
+        "summary": result.summary(),
         "spacing": image.spacing[::-1].tolist(),
     }
     make_folder(output.parent)
