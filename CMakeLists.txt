@@ -22,7 +22,7 @@ file(GLOB_RECURSE library_scripts RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGU
 slicerMacroBuildScriptedModule(
   NAME ClassicSegLibrary
   SCRIPTS ${library_scripts}
-  RESOURCES classicseg/data/colin27.nii.gz classicseg/data/NOTICE
+  RESOURCES classicseg/data/colin27.nii.gz classicseg/data/head_atlas.npz classicseg/data/NOTICE
   )
 
 add_subdirectory(RobustSeg)
