@@ -12,7 +12,7 @@ from ..measure.volumes import cell_text, fitting_unit
 from .summary import STATUSES, CaseResult, worst_first
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; margin: 2em auto; max-width: 76em; padding: 0 1em;
+body { font: 15px/1.45 system-ui, sans-serif; margin: 2em auto; max-width: 82em; padding: 0 1em;
   color: #1c2530 }
 section { border-left: 6px solid var(--tone); margin: 1.6em 0; padding: 0 1em; content-visibility: auto;
   contain-intrinsic-size: auto 40em }
