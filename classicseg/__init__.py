@@ -2,8 +2,9 @@
 
 from .batch.run import BatchResult, run_batch
 from .batch.summary import CaseResult
-from .brain.extract import BrainResult, extract_brain
+from .brain.extract import extract_brain
 from .brain.parameters import BrainParameters
+from .brain.result import BrainResult
 from .core.errors import Cancelled, ClassicSegError, InputError
 from .core.segments import Segment, Segmentation
 from .core.version import __version__
@@ -23,7 +24,8 @@ from .shape.fit import FitParameters, FitResult, fit_shape_model
 from .shape.model import ShapeModel
 from .shape.storage import read_shape_model, write_shape_model
 from .shape.train import TrainingParameters, TrainingResult, train_shape_model
-from .tissues.classify import TissueParameters, TissueResult, segment_tissues
+from .tissues.classify import TissueParameters, segment_tissues
+from .tissues.result import TissueResult
 from .watershed.primitives import Primitives, WatershedParameters, find_primitives
 
 __all__ = [

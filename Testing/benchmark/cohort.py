@@ -52,7 +52,9 @@ def hard_inputs():
     brain, model = extract_brain(head).labels.array > 0, trained()[0]
     ventricles = np.isin(fit_shape_model(head, model).labels.array, (51, 52))
     start = head.with_array(drawn(ventricles, range(3)))
-    seeds = head.with_array(drawn((erode(brain, 5, 1) + 2 * ~dilate(brain, 5, 1)).astype("u1"), range(3)))
+    seeds = head.with_array(
+        drawn((erode(brain, 5, 1) + 2 * ~dilate(brain, 5, 1)).astype("u1"), range(3))
+    )
     methods = {
         "brain": extract_brain,
         "tissues": segment_tissues,

@@ -30,7 +30,7 @@ def test_ising_binarisation_is_the_literal_icm(seed):
                 literal[tuple(voxel)] = (
                     level < high and (low - level) / doubt + (6 - inside) / 6 < inside / 6
                 )
-    assert np.array_equal(ising_binarise(image, low, high, doubt), literal)
+    assert np.array_equal(ising_binarise(image, low, high, grey=10 * doubt), literal)
     assert (literal != ((image > low) & (image < high))).any()
 
 

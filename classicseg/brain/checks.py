@@ -9,13 +9,13 @@ from ..imageops.resample import resize_roughly
 from .prepare import COARSE
 
 NOT_T1 = (
-    "This method needs a T1-weighted MR scan of the head; T2, FLAIR and CT do not work. "
-    "If it is T1, check its voxel size."
+    "With no atlas, the method needs a T1-weighted MR scan of the head. "
+    "If this is a human head, check its voxel size, and leave the algorithm at auto."
 )
 
 LARGEST_BRAIN = 2600.0  # mL, with room for a generous mask and for a template's scaling
 _POSSIBLE = (150.0, 3200.0)  # mL: from a newborn cut by the view, to a template's enlarged brain
-_USUAL = (800.0, 2300.0)
+_USUAL = (350.0, 2300.0)  # mL: from a newborn to the largest adults
 _DEEPEST = 60.0  # mm. At this depth even the largest brain is round enough.
 # Empirical: wide of what the research T1 heads of the benchmark have. Lengths are in mm.
 _CLOSING = 10.0
@@ -25,7 +25,7 @@ _GREY_LEVELS, _LEAST_GREY = (0.45, 0.93), 0.15  # Of white matter, and the fract
 _CORTEX_DEPTH, _WHITE_DEPTHS = 4.0, (8.0, 20.0)
 _BRIGHTEST_CORTEX, _USUAL_CORTEX = 0.97, 0.85  # Of the level beneath it. They have 0.7 to 0.8.
 _STRAY_FROM, _MOST_STRAY = 10.0, 0.03
-_STEM = 400.0  # mm2: more than the medulla with its CSF. A cap cut off with less has under 1 mL.
+_STEM = 1100.0  # mm2: half a ball on a smaller cut has under 1% of a brain's volume.
 
 
 def check_contrast(image: np.ndarray, region: np.ndarray) -> tuple[str, ...]:
@@ -62,7 +62,7 @@ def has_leaked(brain: np.ndarray, rough: np.ndarray) -> bool:
 
 
 def check_view(brain: np.ndarray, spacing: np.ndarray) -> tuple[str, ...]:
-    """Warn if a side of the image cuts more than the brain stem, which leaves most views."""
+    """Warn if a side of the image cuts off enough to matter. The brain stem leaves most views."""
     areas = (
         np.count_nonzero(np.take(brain, end, axis)) * spacing.prod() / spacing[axis]
         for axis in range(3)
@@ -89,11 +89,11 @@ def check_volume(millilitres: float) -> tuple[str, ...]:
     """Refuse what cannot be a brain, and warn of what is rare."""
     if not _POSSIBLE[0] <= millilitres <= _POSSIBLE[1]:
         raise InputError(
-            f"No brain was found: the best candidate has {millilitres:.0f} mL. {NOT_T1}"
+            f"No brain was found: the best candidate has {millilitres:.0f} mL. Check the voxel size."
         )
     if not _USUAL[0] <= millilitres <= _USUAL[1]:
         return (
             f"The brain has {millilitres:.0f} mL, outside the {_USUAL[0]:.0f} to {_USUAL[1]:.0f} mL "
-            "of an adult. Look at the result.",
+            "that people have. Look at the result.",
         )
     return ()

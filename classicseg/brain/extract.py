@@ -1,54 +1,25 @@
-"""Brain extraction from a T1 head, after Mangin, Coulon and Frouin (1998)."""
-
-from dataclasses import asdict, dataclass
-from typing import Any
+"""Skull stripping: the brain of a head, in any MR contrast."""
 
 import numpy as np
 
 from ..core.errors import InputError
 from ..core.limits import check_memory
 from ..core.parameters import checked_parameters
-from ..core.progress import Progress, silent
-from ..core.segments import BRAIN, Segmentation
+from ..core.progress import Progress, portion, silent
+from ..core.segments import BRAIN
 from ..core.volume import Volume, uncrop
-from ..imageops.histogram import Histogram
 from ..imageops.labels import mask_on_grid
-from .bias_correction import correct_brain
-from .checks import check_view
-from .mangin import cut_brain
+from .finding import find_brain, stored_labels
+from .found import FoundBrain
 from .parameters import BrainParameters
-from .peaks import Peaks
 from .prepare import Head, prepare_head
-from .stripped import stripped_brain
+from .result import BrainResult
+from .stripped import is_homogeneous, looks_stripped, shown_brain
 
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class BrainResult(Segmentation):
-    """Grey levels are the scan's own, after bias correction.
-
-    Attributes:
-        peaks: Grey and white matter. None for a stripped brain that is not T1.
-        histogram: Of the brain and its rim. None likewise.
-        already_stripped: Whether the scan held nothing but the brain.
-        erosion: The radius in mm that cut the brain free; None if nothing had to be cut.
-    """
-
-    peaks: Peaks | None
-    histogram: Histogram | None
-    already_stripped: bool
-    erosion: float | None
-
-    def modes(self) -> dict[str, float]:
-        return (
-            {"Grey matter": self.peaks.grey, "White matter": self.peaks.white} if self.peaks else {}
-        )
-
-    def estimates(self) -> dict[str, Any]:
-        return {
-            "peaks": self.peaks and asdict(self.peaks),
-            "already_stripped": self.already_stripped,
-            "erosion_mm": self.erosion,
-        }
+_KEPT_WHOLE = (
+    "The scan was taken for a stripped brain and kept whole, but no grey and white matter were "
+    "found in it. It may be an animal's, a phantom or a label map."
+)
 
 
 def extract_brain(
@@ -58,64 +29,89 @@ def extract_brain(
     mask: Volume | None = None,
     progress: Progress = silent,
 ) -> BrainResult:
-    """Find the brain in a T1 head. A brain that is already stripped is kept whole.
+    """Skull-strip an MR scan of the head.
 
-    The whole scan is analysed; `mask`, on any grid, only limits what is labelled.
+    A probabilistic atlas is fitted with grey levels that are learned from the scan, so T1, T2,
+    FLAIR, PD and b0 all work, and tumours and cavities stay inside. Thresholds and morphology then
+    place the surface. A brain that is already stripped is kept whole.
+
+    Args:
+        volume: The scan, in any orientation, type and grey scale. Its voxel size must be true.
+        parameters: The settings, or None for the defaults.
+        mask: Limits what is labelled; the whole scan is still analysed. It may be on any grid.
+        progress: Called with the fraction done and the name of the step. It may raise `Cancelled`.
+
+    Returns:
+        1 in the brain, on the grid of `volume`, with the contrast that was found, the quality of
+        the fit and the intracranial volume in mL.
+
+    Raises:
+        InputError: If the image is CT, a phantom or noise, is constant, has under 8 slices or is
+            too large for the memory; if the mask misses the brain; or if the peaks set by hand do
+            not fit.
+
+    References:
+        Mangin, Coulon and Frouin, "Robust brain segmentation using histogram scale-space analysis
+        and mathematical morphology" (1998): peaks (section 3), binarisation (4.1) and openings
+        (4.2). The atlas follows Ashburner and Friston, "Unified segmentation" (2005).
+
+    Example:
+        >>> from classicseg.data import SAMPLE_HEAD
+        >>> result = classicseg.extract_brain(classicseg.read_volume(SAMPLE_HEAD))
+        >>> result.contrast, result.warnings
+        ('T1', ())
     """
     parameters = checked_parameters(parameters, BrainParameters)
     check_memory(volume.array, "brain")
     progress(0, "Preparing the scan")
     limit = None if mask is None else mask_on_grid(mask, volume)
     head = prepare_head(volume)
-    stripped = stripped_brain(head)
-    progress(0.1, "Correcting the bias field")
-    flat, cut, doubts = None, None, head.warnings
-    try:
-        flat = correct_brain(head, parameters, stripped)
-    except InputError:
-        # The outline of a stripped brain does not depend on its contrast.
-        if stripped is None or parameters.extent == "tissue":
-            raise
-        doubts += (
-            "The scan was taken for a stripped brain and kept whole, but it shows no grey and "
-            "white matter of T1. It may have another contrast, or be a label map.",
-        )
-    if stripped is not None and parameters.extent == "envelope":
-        brain = stripped
-    else:
-        assert flat is not None
-        cut = cut_brain(head, flat, parameters, progress)
-        brain = uncrop(
-            cut.envelope if parameters.extent == "envelope" else cut.tissue,
-            flat.box,
-            head.image.shape,
-        )
-    labels, warnings = stored_labels(
-        head, brain.view(np.uint8), volume, limit, stripped is not None
-    )
+    found = _found(head, parameters, portion(progress, 0.1, 0.95))
+    result = _result(found, head, parameters, volume, limit)
     progress(1, "Done")
+    return result
+
+
+def _found(head: Head, parameters: BrainParameters, progress: Progress) -> FoundBrain | None:
+    """None for a stripped brain in which no tissue is found: its outline does not depend on that."""
+    needs_tissue = parameters.extent == "tissue"
+    try:
+        return find_brain(head, parameters, None, needs_tissue, progress)
+    except InputError:
+        is_by_hand = (parameters.grey_peak, parameters.white_peak) != (None, None)
+        if needs_tissue or is_by_hand or not looks_stripped(head.coarse) or is_homogeneous(head):
+            raise
+        return None
+
+
+def _result(
+    found: FoundBrain | None,
+    head: Head,
+    parameters: BrainParameters,
+    volume: Volume,
+    limit: np.ndarray | None,
+) -> BrainResult:
+    if found is None:
+        labels, warnings = stored_labels(
+            head, shown_brain(head).view(np.uint8), volume, limit, True
+        )
+        return BrainResult(
+            volume.with_array(labels), (BRAIN,), (*head.warnings, _KEPT_WHOLE, *warnings),
+            peaks=None, histogram=None, already_stripped=True, erosion=None,
+        )  # fmt: skip
+    part = found.envelope if parameters.extent == "envelope" else found.tissue
+    assert part is not None
+    brain = uncrop(part.view(np.uint8), found.corrected.box, head.image.shape)
+    labels, warnings = stored_labels(head, brain, volume, limit, found.is_stripped)
     return BrainResult(
         volume.with_array(labels),
         (BRAIN,),
-        doubts + (flat.warnings + cut.warnings if flat and cut else ()) + warnings,
-        peaks=flat.stored_peaks() if flat else None,
-        histogram=flat.stored_histogram() if flat else None,
-        already_stripped=stripped is not None,
-        erosion=cut.erosion if cut else None,
+        head.warnings + found.warnings + warnings,
+        peaks=found.corrected.stored_peaks(),
+        histogram=found.corrected.stored_histogram(),
+        already_stripped=found.is_stripped,
+        erosion=found.erosion,
+        contrast=found.contrast,
+        quality=found.quality,
+        intracranial_ml=found.intracranial_ml,
     )
-
-
-def stored_labels(
-    head: Head, labels: np.ndarray, volume: Volume, limit: np.ndarray | None, was_stripped: bool
-) -> tuple[np.ndarray, tuple[str, ...]]:
-    """Labels of the prepared head, back in the stored axis order and within the user's mask."""
-    labels = labels if head.usable is None else labels * head.usable
-    # A head's view ends where its padding begins. A stripped brain reaches that all round.
-    cut_off = check_view(labels, head.spacing) if not was_stripped and limit is None else ()
-    shape = head.orientation.apply(volume.array).shape
-    labels = head.orientation.undo(uncrop(labels, head.box, shape))
-    if limit is not None:
-        labels *= limit
-        if not labels.any():
-            raise InputError("The mask does not overlap the brain. Move it, or leave it out.")
-    return labels, cut_off or check_view(head.orientation.apply(labels), head.spacing)

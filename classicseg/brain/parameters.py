@@ -2,14 +2,18 @@
 
 from dataclasses import dataclass
 
-from ..core.errors import InputError
 from ..core.parameters import Parameters, _, parameter
 
 
 @dataclass(frozen=True, kw_only=True)
 class HeadParameters(Parameters):
-    """How a T1 head is read. Brain extraction and tissue classes share these."""
+    """How a head is read. Brain extraction and tissue classes share these."""
 
+    algorithm: str = parameter(
+        "auto",
+        _("atlas fits any MR contrast; mangin needs T1 and no atlas; auto takes that for animals"),
+        choices=("auto", "atlas", "mangin"),
+    )
     grey_peak: float | None = parameter(
         None,
         _("Level of grey matter, in place of the peak found in the histogram"),
@@ -27,16 +31,8 @@ class HeadParameters(Parameters):
         3.0, _("Radius of the erosion that cuts the brain from the scalp"), low=1, high=8, unit="mm"
     )
     refine: bool = parameter(
-        True, _("Move the surface that the openings give onto the image's edges")
+        True, _("Move the surface that the atlas or the openings give onto the image's edges")
     )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        grey, white = self.grey_peak, self.white_peak
-        if grey is not None and white is not None and grey >= white:
-            raise InputError(
-                f"grey_peak ({grey:g}) must be below white_peak ({white:g}) in a T1 scan."
-            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from ..core.errors import InputError
 from ..core.volume import Box, Orientation, Volume, bounding_box
 from ..imageops.filters import smooth
 from ..imageops.intensity import content_box, subsampled, usable_voxels, without_spikes
-from ..imageops.morphology import over_cube
+from ..imageops.morphology import fill_holes, over_cube
 from ..imageops.resample import resize, shape_at
 
 COARSE = 2.0
@@ -23,6 +23,8 @@ _USUAL_VIEW = 220.0  # mm
 # Empirical, on the heads of the benchmark and the hard inputs made from them.
 _ZERO_PERCENTILE, _TOP_PERCENTILE = 0.1, 95
 _TISSUE_PERCENTILE = 90  # Of what is brighter than the mean
+_UNDER_BLANK = 0.05  # More than the ringing of interpolation leaves below zero
+_BLANK_GAP = 0.01  # Of the range: keeps the darkest tissue apart from the background
 _AIR_IN_RANGE = 0.4  # Where there is air, the median lies in this lowest part of the range.
 _BRIGHTEST = 2.5  # Nothing above this is brain, and a spike would light up its neighbourhood.
 _NOISE_BLOCK = 4  # Voxels. Averaging such blocks leaves 0.125 of white noise, and most of a head.
@@ -49,6 +51,7 @@ class Head:
     box: Box
     zero: float
     unit: float
+    is_human_sized: bool
     warnings: tuple[str, ...]
 
 
@@ -63,6 +66,7 @@ def prepare_head(volume: Volume, keep: np.ndarray | None = None) -> Head:
     usable, warnings = usable_voxels(volume)
     orientation = Orientation.of(volume)
     whole = without_spikes(orientation.apply(volume.array))
+    whole = _with_dark_blank(whole)
     box = content_box(whole)
     if keep is not None:
         kept = zip(box, bounding_box(orientation.apply(keep)), strict=True)
@@ -88,7 +92,26 @@ def prepare_head(volume: Volume, keep: np.ndarray | None = None) -> Head:
         )
     spacing = spacing * magnification
     coarse = resize(image, shape_at(image.shape, spacing, COARSE))
-    return Head(image, coarse, usable, spacing, orientation, box, zero, unit, warnings)
+    return Head(
+        image, coarse, usable, spacing, orientation, box, zero, unit, magnification == 1, warnings
+    )
+
+
+def _with_dark_blank(array: np.ndarray) -> np.ndarray:
+    """Move a blank background below the tissue, where z-scoring or an offset has left it above some."""
+    faces = [np.take(array, end, axis).ravel() for axis in range(3) for end in (0, -1)]
+    border = np.concatenate(faces)
+    border = border[np.isfinite(border)].astype(float)
+    if not border.size or np.mean(border == (blank := np.median(border))) < 0.5:
+        return array
+    sample = subsampled(array).astype(float)
+    shown = sample[np.isfinite(sample) & (sample != blank)]
+    if not shown.size or np.mean(shown < blank) < _UNDER_BLANK:
+        return array
+    outside = ~fill_holes(array != blank)
+    darkest = float(np.min(array, where=np.isfinite(array), initial=array.dtype.type(blank)))
+    level = darkest - _BLANK_GAP * (np.percentile(shown, _TOP_PERCENTILE) - darkest)
+    return np.where(outside, level, array.astype(np.result_type(array, np.float32)))
 
 
 def _range(values: np.ndarray) -> tuple[float, float]:

@@ -1,4 +1,4 @@
-"""Telling a brain that is already stripped from a head."""
+"""Telling a brain that is already skull-stripped from a head."""
 
 import numpy as np
 
@@ -7,41 +7,67 @@ from ..imageops.morphology import close, distance_to, fill_holes
 from .checks import LARGEST_BRAIN
 from .prepare import COARSE, Head
 
+BLANK = 1e-3
+"""Interpolation can leave this much where the background was."""
+
+# Empirical, on the benchmark's stripped brains and on its heads with a blanked background.
+_SHOWN = 0.02
+_LEAST_BLANK = 0.05  # Of the image
 _NARROW_SULCUS = 2.0  # mm, radius
-_MOST_DARK = 0.17  # Stripped brains have up to 0.1.
+_SKULL_DEPTH = 24.0  # mm: scalp and skull are never thicker.
+_FEWEST_IN_LAYER, _FEWEST_LAYERS = 100, 3
+_DARK, _MOST_DARK = 0.2, 0.17  # A level, and the fraction below it. Stripped brains have up to 0.1.
+_DIP, _FAINT_DIP = 0.85, 0.98
+_DARKEST_SURFACE = 0.4  # Of the brightest layer
+_LEAST_TEXTURE = 0.05  # The interquartile range over the level. Brains have 0.1 or more.
+_SCALP_DEPTHS, _MOST_SCALP = (
+    (6.0, 14.0),
+    0.1,
+)  # mm beyond the envelope, and the fraction shown there
 
 
-def stripped_brain(head: Head) -> np.ndarray | None:
-    """All that the scan shows, with ventricles and narrow sulci filled; None if it is a head."""
-    if not _is_stripped(head.coarse):
-        return None
-    shown = head.image > 1e-3  # Interpolation can leave a trace where the background was.
+def shown_brain(head: Head) -> np.ndarray:
+    """All that a stripped scan shows, with ventricles and narrow sulci filled."""
+    shown = head.image > BLANK
     box = bounding_box(shown)
     return uncrop(fill_holes(close(shown[box], _NARROW_SULCUS, head.spacing)), box, shown.shape)
 
 
-def _depth_profile(coarse: np.ndarray, region: np.ndarray) -> np.ndarray:
-    """The median grey level of each layer under a region's surface, from the second to 24 mm."""
-    depth = np.rint(distance_to(~region, 24 + COARSE, COARSE) / COARSE)
-    layers = [coarse[depth == layer] for layer in range(2, int(24 / COARSE) + 1)]
-    return np.array([np.median(layer) for layer in layers if layer.size > 100])
+def is_homogeneous(head: Head) -> bool:
+    """Whether all that a stripped scan shows has one level, as a phantom or a mask has."""
+    low, high = np.percentile(head.coarse[head.coarse > _DARK], [25, 75])
+    return bool(high - low < _LEAST_TEXTURE * high)
 
 
-def _is_stripped(coarse: np.ndarray) -> bool:
-    """A blank background, and no scalp and dark skull under the surface of what is left.
+def has_no_scalp(coarse: np.ndarray, depth: np.ndarray) -> bool:
+    """Whether all is blank where the atlas has the scalp. `depth` is the distance to its envelope."""
+    scalp = (depth > _SCALP_DEPTHS[0]) & (depth < _SCALP_DEPTHS[1])
+    is_blanked = np.mean(coarse < BLANK) >= _LEAST_BLANK
+    return bool(is_blanked and (coarse[scalp] > BLANK).sum() <= _MOST_SCALP * scalp.sum())
+
+
+def looks_stripped(coarse: np.ndarray) -> bool:
+    """With no atlas: a blank background, and no dark skull under the surface of what is left.
 
     A defaced or masked head has the blank background too, but keeps the dip of its skull.
     """
-    shown = coarse > 0.02
-    if (coarse < 1e-3).mean() < 0.05 or shown.sum() * COARSE**3 > 1000 * LARGEST_BRAIN:
+    shown = coarse > _SHOWN
+    if np.mean(coarse < BLANK) < _LEAST_BLANK or shown.sum() * COARSE**3 > 1000 * LARGEST_BRAIN:
         return False
     region = fill_holes(shown)
     profile = _depth_profile(coarse, region)
-    if len(profile) < 3:
+    if len(profile) < _FEWEST_LAYERS:
         return False
     peak_so_far = np.maximum.accumulate(profile)
     peak_to_come = np.maximum.accumulate(profile[::-1])[::-1]
     # A child's thin skull makes a faint dip. That counts where too much is dark for a brain's CSF.
-    share = 0.98 if np.mean(coarse[region] < 0.2) > _MOST_DARK else 0.85
-    dips = profile < share * np.minimum(peak_so_far, peak_to_come)
-    return bool(not dips.any() and profile[1] > 0.4 * profile.max())
+    dip = _FAINT_DIP if np.mean(coarse[region] < _DARK) > _MOST_DARK else _DIP
+    has_skull = (profile < dip * np.minimum(peak_so_far, peak_to_come)).any()
+    return bool(not has_skull and profile[1] > _DARKEST_SURFACE * profile.max())
+
+
+def _depth_profile(coarse: np.ndarray, region: np.ndarray) -> np.ndarray:
+    """The median grey level of each layer under a region's surface, from the second on."""
+    depth = np.rint(distance_to(~region, _SKULL_DEPTH + COARSE, COARSE) / COARSE)
+    layers = [coarse[depth == layer] for layer in range(2, int(_SKULL_DEPTH / COARSE) + 1)]
+    return np.array([np.median(layer) for layer in layers if layer.size > _FEWEST_IN_LAYER])

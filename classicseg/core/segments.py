@@ -108,6 +108,10 @@ class Segmentation:
         """What was estimated on the way, as plain values that JSON can hold."""
         return {}
 
+    def summary(self) -> dict[str, Any]:
+        """The figures of the whole scan that a report should show, by heading."""
+        return {}
+
     def columns(self) -> dict[str, list[Any]]:
         """What a table of the segments should show beside their volumes, by heading."""
         return {}

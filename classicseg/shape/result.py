@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.segments import Segmentation
 from ..imageops.labels import label_type
-from ..imageops.morphology import touches_border
+from ..measure.volumes import measure_volumes
 from ..registration.sampling import apply
 from .model import ShapeModel
 from .placing import Placement
@@ -64,7 +64,8 @@ def fit_result(
     if doubtful:
         names = ", ".join(segment.name for segment in doubtful)
         warnings += (f"The fit is doubtful for {names}. Look at the result.",)
-    if touches_border(labels > 0):
+    stored = view.volume.with_array(view.stored(labels))
+    if any(one.touches_border for one in measure_volumes(Segmentation(stored, model.segments))):
         warnings += (
             "A structure touches the edge of the image, so part of it may be missing from its volume.",
         )
@@ -75,7 +76,7 @@ def fit_result(
             value: [found[loop] for loop in model.curves(n)] for n, value in enumerate(values)
         }
     return FitResult(
-        view.volume.with_array(view.stored(labels)),
+        stored,
         model.segments,
         warnings,
         scores={value: round(float(score), 4) for value, score in zip(values, scores, strict=True)},

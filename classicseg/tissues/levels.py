@@ -1,97 +1,103 @@
-"""The grey levels of the pure tissues, and how they vary over the brain. White matter is near 1.
+"""The grey levels of the pure tissues, and how they vary over the brain.
 
-As in the robust classes, levels are read only where the image is locally even, and a class's level
-is allowed to drift: here in all three directions. Thalamus, putamen and cerebellar cortex are much
-brighter than the cerebral cortex, and one threshold for the whole brain would call them white.
+As in the robust classes, levels are read only where the image is homogeneous, and a class's level
+may drift: here in all three directions. Thalamus, putamen and cerebellar cortex lie much nearer to
+white matter than the cerebral cortex does, and one threshold for the whole brain would call them white.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.threads import by_slabs
 from ..imageops.estimators import NORMAL_SCALE, shortest_half
 from ..imageops.filters import gradient_magnitude, local_mean, smooth
-from ..imageops.morphology import dilate, erode, over_faces, pairs
+from ..imageops.morphology import dilate, erode
+from .denoising import voxel_size
+from .priors import Priors
 
+# Empirical, on the benchmark's manually labelled and simulated scans.
+_BLUR = 0.5  # Voxels
 _ROUNDS = 2
-_NUCLEUS_RADIUS = 3.0  # mm
-_PRIOR = 0.02  # A place with a smaller share of pure voxels round it takes the whole brain's level.
+_PURE_CSF, _PURE_GREY, _PURE_WHITE = 0.3, 0.25, 0.5  # The most homogeneous fraction of each
+_CSF_MODE = 0.4  # Most sulci are too narrow for pure CSF, so it is this more extreme fraction.
+_CSF_FROM = 0.55  # Of the way from CSF to grey matter
+_FEWEST_CSF = 30
+_DARKEST_GREY = 0.7  # Likewise
+_SPARSE = 0.02  # A place with a smaller fraction of pure voxels round it takes the brain's level.
+_NUCLEUS_RADIUS, _NUCLEUS_UP_TO = 3.0, 0.77  # mm, and of the way from grey to white
+_POSSIBLE_GREY = 0.2  # A prior. Under it, what looks grey is a lesion.
 
 
-@dataclass(frozen=True, eq=False)
 class TissueLevels:
-    """`nuclei` is grey matter that its level alone would call white."""
+    """From first guesses, corrected by the homogeneous voxels of each tissue.
 
-    csf: float
-    grey: float
-    grey_map: np.ndarray
-    white_map: np.ndarray
-    nuclei: np.ndarray
+    Args:
+        image: Denoised, with white matter near 1.
+        brain: Where to read it.
+        spacing: Of its voxels, mm.
+        csf: A first guess of that level.
+        grey: Likewise. It is not 1.
+
+    Attributes:
+        csf: The level of pure CSF.
+    """
+
+    def __init__(
+        self, image: np.ndarray, brain: np.ndarray, spacing: np.ndarray, csf: float, grey: float
+    ) -> None:
+        self._image, self._brain, self._spacing, self._grey = image, brain, spacing, grey
+        self._voxel = voxel_size(spacing)
+        self._blurred = smooth(image, _BLUR * self._voxel / spacing)
+        self._slope = gradient_magnitude(self._blurred, spacing)
+        fluid = erode(brain & (self._from_csf(csf, grey) < _CSF_FROM), self._voxel, spacing)
+        sign = np.sign(grey - csf)
+        levels = sign * self._blurred[self._homogeneous(fluid, _PURE_CSF)]
+        if levels.size > _FEWEST_CSF:
+            csf = float(sign * shortest_half(levels[levels <= np.quantile(levels, _CSF_MODE)])[0])
+        self.csf = csf
+
+    def whiteness(self, locality: float, priors: Priors | None) -> tuple[np.ndarray, float]:
+        """Each voxel's place from the local level of grey (0) to that of white (1), and its noise.
+
+        With no priors, thick bodies that stay well short of white count as deep nuclei, and get 0.
+        """
+        image, grey, spacing = self._image, self._grey, self._spacing
+        place = (image - grey) / np.float32(1 - grey)
+        tissue = self._brain & (self._from_csf(self.csf, grey) > _DARKEST_GREY)
+        if priors is not None:
+            nuclei = np.zeros_like(tissue)
+            may_be_grey = priors.fine(priors.cortex + priors.nuclei) > _POSSIBLE_GREY
+        whiteness = place
+        for _ in range(_ROUNDS):
+            bright = whiteness > 0.5
+            between = tissue & ~bright
+            if priors is None:
+                nuclei = (
+                    self._thick(tissue & (whiteness > 0) & (whiteness < _NUCLEUS_UP_TO)) & bright
+                )
+            else:
+                between &= may_be_grey
+            pure_grey = self._homogeneous(between, _PURE_GREY) | nuclei
+            pure_white = erode(tissue & bright & ~nuclei, self._voxel, spacing)
+            pure_white = self._homogeneous(pure_white, _PURE_WHITE)
+            low = _level_map(place, pure_grey, 0, locality / spacing)
+            high = _level_map(place, pure_white, 1, locality / spacing)
+            whiteness = (place - low) / np.maximum(high - low, 1 - _NUCLEUS_UP_TO)
+        errors = whiteness[pure_white] - 1
+        noise = float(NORMAL_SCALE * np.median(np.abs(errors))) if errors.size else 1.0
+        return whiteness * ~nuclei if priors is None else whiteness, noise
+
+    def _from_csf(self, csf: float, grey: float) -> np.ndarray:
+        return (self._image - csf) / np.float32(grey - csf or 1e-6)
+
+    def _homogeneous(self, tissue: np.ndarray, fraction: float) -> np.ndarray:
+        slopes = self._slope[tissue]
+        return tissue & (self._slope <= np.quantile(slopes, fraction)) if slopes.size else tissue
+
+    def _thick(self, mask: np.ndarray) -> np.ndarray:
+        """Partial volume is thin, and a nucleus is not."""
+        cores = erode(mask, _NUCLEUS_RADIUS, self._spacing)
+        return dilate(cores, max(_NUCLEUS_RADIUS - self._voxel / 2, 0), self._spacing)
 
 
-def voxel_size(spacing: np.ndarray) -> float:
-    """The scale of noise and partial volume in mm. One axis alone, thick or upsampled, leaves it."""
-    return float(np.median(spacing))
-
-
-def denoised(image: np.ndarray, brain: np.ndarray, grey: float, spacing: np.ndarray) -> np.ndarray:
-    """Average each voxel with those of its six neighbours that differ by no more than noise."""
-    voxel = voxel_size(spacing)
-    white = brain & (smooth(image, 0.7 * voxel / spacing) > (1 + grey) / 2)
-    white = erode(white, 1.5 * voxel, spacing)
-    if not white.any():
-        return image
-    residuals = (over_faces(np.add, image) - 7 * image)[white]
-    tolerance = np.float32(1.5 * NORMAL_SCALE * np.median(np.abs(residuals)) / np.sqrt(42) + 1e-6)
-
-    def average(values: np.ndarray, guide: np.ndarray) -> np.ndarray:
-        total, weight = values.copy(), np.ones_like(values)
-        for axis, size in enumerate(spacing):
-            near, far = pairs(axis)
-            alike = np.exp(-0.5 * np.minimum(((guide[near] - guide[far]) / tolerance) ** 2, 50))
-            alike *= np.float32(0.5 * voxel / size)
-            for here, there in ((near, far), (far, near)):
-                total[here] += alike * values[there]
-                weight[here] += alike
-        return total / weight
-
-    return by_slabs(average, image, smooth(image, 0.5 * voxel / spacing), halo=1)
-
-
-def tissue_levels(
-    image: np.ndarray, brain: np.ndarray, grey: float, spacing: np.ndarray, locality: float
-) -> TissueLevels:
-    """Start from the histogram's peaks, and let the even voxels of each tissue correct them."""
-    voxel = voxel_size(spacing)
-    blurred = smooth(image, 0.5 * voxel / spacing)
-    slope = gradient_magnitude(blurred, spacing)
-
-    def evenest(tissue: np.ndarray, share: float) -> np.ndarray:
-        slopes = slope[tissue]
-        return tissue & (slope <= np.quantile(slopes, share)) if slopes.size else tissue
-
-    def level_map(pure: np.ndarray, usual: float) -> np.ndarray:
-        usual = float(np.median(image[pure])) if pure.any() else usual
-        return usual + local_mean(image - usual, pure, locality / spacing, prior=_PRIOR)
-
-    # Most sulci are too narrow for pure CSF. It is the darker mode, which small ventricles just make.
-    dark = blurred[evenest(erode(brain & (image < 0.7 * grey), voxel, spacing), 0.3)]
-    csf = (
-        float(shortest_half(dark[dark <= np.quantile(dark, 0.4)])[0])
-        if dark.size > 30
-        else 0.35 * grey
-    )
-    grey_map, white_map = np.array(grey, np.float32), np.array(1, np.float32)
-    for _ in range(_ROUNDS):
-        bright = image > (grey_map + white_map) / 2
-        between = brain & ~bright & (image > csf + 0.7 * (grey_map - csf))
-        # Partial volume is thin. A thick body well short of white is a deep nucleus.
-        dim = brain & (image > grey_map) & (blurred < white_map - 0.23 * (white_map - grey_map))
-        nuclei = (
-            dilate(erode(dim, _NUCLEUS_RADIUS, spacing), _NUCLEUS_RADIUS - voxel / 2, spacing)
-            & bright
-        )
-        grey_map = level_map(evenest(between, 0.25) | nuclei, grey)
-        white_map = level_map(evenest(erode(brain & bright & ~nuclei, voxel, spacing), 0.5), 1.0)
-    return TissueLevels(csf, grey, grey_map, white_map, nuclei)
+def _level_map(values: np.ndarray, pure: np.ndarray, usual: float, sigma: np.ndarray) -> np.ndarray:
+    usual = float(np.median(values[pure])) if pure.any() else usual
+    return usual + local_mean(values - usual, pure, sigma, prior=_SPARSE)

@@ -1,0 +1,1 @@
+"""A probabilistic atlas of the head, and its fit to a scan of any MR contrast."""

@@ -1,0 +1,55 @@
+"""Where the atlas expects each tissue."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..atlas.fit import AtlasFit
+from ..atlas.interior import fit_interior
+from ..atlas.space import VENTRICLES
+from ..core.volume import Box
+from ..imageops.resample import resize, shape_at
+from ..registration.sampling import sample
+
+_GRID = 1.6  # mm. Finer than the atlas's own, so that little more blur is added.
+_ANATOMY = (
+    ("cerebral white matter",),
+    ("cerebellar white matter",),
+    ("cerebral cortex", "cerebellar cortex", "hippocampus", "amygdala"),
+    ("thalamus", "pallidum", "putamen", "caudate", "accumbens", "ventral diencephalon"),
+    ("brain stem", "spinal cord"),
+    VENTRICLES,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """Probabilities on a coarse grid over the scan's voxels of `shape`."""
+
+    shape: tuple[int, ...]
+    cerebral_white: np.ndarray
+    cerebellar_white: np.ndarray
+    cortex: np.ndarray
+    nuclei: np.ndarray
+    stem: np.ndarray
+    ventricles: np.ndarray
+
+    @property
+    def white(self) -> np.ndarray:
+        return self.cerebral_white + self.cerebellar_white + self.stem
+
+    @property
+    def outside(self) -> np.ndarray:
+        """Of being neither brain tissue nor ventricle."""
+        return 1 - self.white - self.cortex - self.nuclei - self.ventricles
+
+    def fine(self, array: np.ndarray) -> np.ndarray:
+        """Something computed from them, on the scan's voxels."""
+        return resize(array, self.shape)
+
+
+def priors_for(fit: AtlasFit, spacing: np.ndarray, box: Box) -> Priors:
+    """For a box of the scan's voxels."""
+    fit, shape = fit_interior(fit), tuple(part.stop - part.start for part in box)
+    places = fit.in_atlas(fit.in_box(spacing, box, shape_at(shape, spacing, _GRID)))
+    return Priors(shape, *(sample(fit.atlas.probability(names), places) for names in _ANATOMY))
