@@ -27,7 +27,7 @@ def brain():
         found, truth = brain_and_reference(image, reference)
         scores.append(dice(found, truth > 0))
         row(image.name, Dice=scores[-1])
-    target("Mean Dice", np.mean(scores), at_least=0.97)
+    target("Mean Dice", np.mean(scores), at_least=0.975)
     target("Lowest Dice", min(scores), at_least=0.95)
 
     kept, outside = [], []
@@ -49,7 +49,8 @@ def tissues():
         scores.append([dice(found == value, truth == value) for value in (2, 3)])
         row(image.name, grey=scores[-1][0], white=scores[-1][1])
     for name, mean in zip(("grey", "white"), np.mean(scores, axis=0), strict=True):
-        target(f"MICCAI mean Dice, {name}", mean, at_least=0.9)
+        target(f"MICCAI mean Dice, {name}", mean, at_least=0.925)
+    row("MICCAI, lowest", Dice=np.min(scores, axis=0).round(3))
 
     image, mask, truth = (
         read_volume(DATA / "brainweb" / f"{name}.nii.gz")
@@ -63,7 +64,7 @@ def tissues():
             dice(masked == value, truth.array == value),
             at_least=0.9,
         )
-        row("from the raw head", Dice=dice(extracted == value, truth.array == value))
+        target("From the raw head", dice(extracted == value, truth.array == value), at_least=0.9)
 
 
 def classes():

@@ -151,12 +151,12 @@ def shape_2d():
             Dice=overlap,
             area_error=area,
             labelling_error=labelling,
-            mean_border=mean,
-            max_border=largest,
+            surface_distance=mean,
+            Hausdorff=largest,
         )
     target("Labelling error, %", labelling, at_most=7)
-    target("Mean border error, px", mean, at_most=0.8)
-    target("Maximum border error, px", largest, at_most=4.3)
+    target("Mean surface distance, px", mean, at_most=0.8)
+    target("Hausdorff distance, px", largest, at_most=4.3)
 
 
 def shape_mouse():

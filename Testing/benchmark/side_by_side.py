@@ -103,6 +103,8 @@ def versus_brain():
         ratios = table(title, rows)
         if scans is heads:
             target("Peak GB", max(one["peak_GB"] for one in rows["ClassicSeg"]), at_most=1.5)
+            if "deepbet" in ratios:
+                target("Times faster than deepbet", ratios["deepbet"], at_least=2)
             if "brainextractor" in ratios:
                 target("Times faster than brainextractor", ratios["brainextractor"], at_least=6)
 

@@ -1,7 +1,5 @@
 """Raw heads that are hard for their anatomy or their view. Tissues run the whole of brain extraction."""
 
-from functools import cache
-
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -16,9 +14,8 @@ from Testing.support.scans import at, small_brain_result, small_head
 from Testing.support.shapes import mean_dice, trained
 
 
-@cache
 def clean():
-    return segment_tissues(small_head()).labels.array
+    return scans.small_tissues().labels.array
 
 
 def scores(result, within=np.s_[:]):

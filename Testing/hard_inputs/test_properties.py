@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
-from classicseg import Volume
+from classicseg import Volume, segment_tissues
 from classicseg.imageops.resample import labels_on_grid
+from Testing.support import scans
 from Testing.support.jobs import JOBS, QUICK, agreement, clean_result
+from Testing.support.phantoms import dice
 from Testing.support.scans import restored
 
 
@@ -33,3 +35,13 @@ def test_axis_order_flips_grey_scale_and_threads_do_not_matter_and_the_input_is_
             image.ijk_to_ras,
         )
         assert agreement(name, JOBS[name].call(any_scale)) >= 0.995
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_duplicating_voxels_along_an_axis_leaves_the_brain_and_its_tissues(axis):
+    head, known = scans.small_head(), scans.small_tissues().labels.array
+    doubled = scans.regridded(head, np.repeat(head.array, 2, axis).shape)
+    found = segment_tissues(doubled.with_array(np.repeat(head.array, 2, axis))).labels.array
+    known = np.repeat(known, 2, axis)
+    assert dice(found > 0, known > 0) >= 0.99
+    assert min(dice(found == value, known == value) for value in (2, 3)) >= 0.98

@@ -58,5 +58,22 @@ def small_brain_result():
 
 
 @cache
+def small_tissues():
+    return classicseg.segment_tissues(small_head())
+
+
+@cache
 def small_stripped():
     return small_head().with_array(small_head().array * small_brain_result().labels.array)
+
+
+def small_in_contrast(csf, grey, white, scalp):
+    """The small head with its brain at other levels, and the rest `scalp` times as bright."""
+    array, brain = small_head().array, small_brain_result().labels.array > 0
+    inside = np.interp(array, [20, 35, 85, 112], [20, csf, grey, white])
+    noise = np.random.default_rng(0).normal(0, 2, array.shape)
+    return small_head().with_array(np.abs(np.where(brain, inside, scalp * array) + noise))
+
+
+def small_t2():
+    return small_in_contrast(220, 105, 75, 0.6)

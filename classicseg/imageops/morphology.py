@@ -118,13 +118,6 @@ def fill_holes(mask: np.ndarray) -> np.ndarray:
     return parts.painted(np.arange(parts.count + 1) != 1)[1:-1, 1:-1, 1:-1]
 
 
-def touches_border(mask: np.ndarray) -> bool:
-    """Whether the mask reaches a face of the array. The faces of a single slice do not count."""
-    return any(
-        np.take(mask, [0, -1], axis).any() for axis in range(mask.ndim) if mask.shape[axis] > 1
-    )
-
-
 def geodesic_distance(seed: np.ndarray, within: np.ndarray, reach: float) -> np.ndarray:
     """3-4-5 chamfer distance from `seed` along paths inside `within`, in `CHAMFER_STEP` a voxel.
 

@@ -74,6 +74,7 @@ class Deformation:
         self.points = (np.array(np.nonzero(mask), np.float32) + 0.5) * np.float32(voxel)
         self._weight = np.float32(sparseness / mask.size)
         # The Hessian is gathered in cells, a few more along each axis than there are cosines.
+        # That understates it at the shortest wavelength, so the prior or the damping must not be 0.
         self._cells = tuple((orders + orders // 5).tolist())
         cell = self.points * (self._cells / extent)[:, None]
         self._cell = np.ravel_multi_index(tuple(cell.astype(np.intp)), self._cells)

@@ -14,7 +14,7 @@ from .denoising import voxel_size
 from .priors import Priors
 
 # Empirical, on the benchmark's manually labelled and simulated scans.
-_BLUR = 0.5  # Voxels
+_BLUR = 0.5  # Voxels, and less across thick slices
 _ROUNDS = 2
 _PURE_CSF, _PURE_GREY, _PURE_WHITE = 0.3, 0.25, 0.5  # The most homogeneous fraction of each
 _CSF_MODE = 0.4  # Most sulci are too narrow for pure CSF, so it is this more extreme fraction.
@@ -45,7 +45,7 @@ class TissueLevels:
     ) -> None:
         self._image, self._brain, self._spacing, self._grey = image, brain, spacing, grey
         self._voxel = voxel_size(spacing)
-        self._blurred = smooth(image, _BLUR * self._voxel / spacing)
+        self._blurred = smooth(image, _BLUR * np.minimum(self._voxel / spacing, 1))
         self._slope = gradient_magnitude(self._blurred, spacing)
         fluid = erode(brain & (self._from_csf(csf, grey) < _CSF_FROM), self._voxel, spacing)
         sign = np.sign(grey - csf)
