@@ -100,6 +100,10 @@ def ct():
     return np.select([brain(), skull, scalp], [soft, 1200, 40], -1000) + noise
 
 
+def hollow_skull():
+    return np.where(ct() > 1000, 255, 0) + 120 * (ndimage.binary_erosion(brain(), iterations=22))
+
+
 def phantom():
     rng = np.random.default_rng(0)
     radius = np.linalg.norm(np.indices((80, 80, 80)) - 39.5, axis=0)
@@ -108,13 +112,18 @@ def phantom():
 
 @pytest.mark.parametrize(
     ("array", "name"),
-    [(ct, "CT"), (lambda: ct().clip(0, 80), "CT"), (phantom, "phantom")],
-    ids=["CT", "windowed CT", "water phantom"],
+    [(ct, "CT"), (lambda: ct().clip(0, 80), "CT"), (phantom, "phantom"), (hollow_skull, "phantom")],
+    ids=["CT", "windowed CT", "water phantom", "hollow skull"],
 )
 def test_what_is_not_mr_of_a_head_is_refused_by_name(array, name, monkeypatch):
     monkeypatch.setattr(search, "TURNED", pose.TURNED[:2])  # Quicker, and no orientation fits.
     with pytest.raises(InputError, match=name):
         extract_brain(Volume(array(), small_head().ijk_to_ras))
+
+
+def test_a_real_ct_phantom_is_refused(data):
+    with pytest.raises(InputError, match="phantom"):
+        extract_brain(read_volume(data / "clinical" / "skull_phantom_CT.nii.gz"))
 
 
 @pytest.mark.parametrize("name", ["ms04_1_T1", "tumour1_T1Gd", "epi_b0"])

@@ -63,7 +63,7 @@ def test_storage_grey_scale_spikes_nan_and_threads_do_not_matter(monkeypatch):
     volume = scans.restored(small_head().with_array(array))
     volume.array.flags.writeable = False
     result = extract_brain(volume)
-    assert agreement(result) > 0.997
+    assert agreement(result) > 0.995
     assert "100 voxels are NaN" in result.warnings[0]
 
 

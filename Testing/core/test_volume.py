@@ -86,7 +86,11 @@ def test_a_histogram_of_whole_numbers_has_no_comb(levels):
         (BrainParameters, {"white_peak": float("nan")}, "must be finite"),
         (BrainParameters, {"refine": "False"}, "True or False"),
         (BrainParameters, {"extent": "skull"}, "one of envelope, tissue"),
-        (BrainParameters, {"grey_peak": 90, "white_peak": 60}, "must be below"),
+        (
+            BrainParameters,
+            {"algorithm": "mangin", "grey_peak": 90, "white_peak": 60},
+            "must be below",
+        ),
         (ClassParameters, {"triplet": 1.5}, "whole number"),
         (ClassParameters, {"first_slice": 5, "last_slice": 2}, "must not come after"),
     ],

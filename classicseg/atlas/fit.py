@@ -13,7 +13,7 @@ from ..imageops.resample import resize, resize_roughly, shape_at
 from ..imageops.splines import smooth_fit
 from ..registration.cosine import Deformation, Elasticity, field_of
 from ..registration.mixture import affine_step, mixed, moved, rows_at
-from ..registration.sampling import affine, apply, lattice, sample, sample_vectors
+from ..registration.sampling import affine, apply, lattice, sample
 from .likelihood import evidence_for, first_levels, learned, normalised, physical_limits
 from .space import ROUGH_VOXEL, VOXEL, Tissue, every_fourth, grid_shape, index_to_mm
 from .stored import HeadAtlas
@@ -64,11 +64,24 @@ class AtlasFit:
     def in_atlas(self, in_box: np.ndarray) -> np.ndarray:
         """Places in the box as indices into the atlas's arrays."""
         field = field_of(self.coefficients, grid_shape(ROUGH_VOXEL))
-        places = apply(self.change, in_box) + sample_vectors(field, in_box / ROUGH_VOXEL - 0.5)
-        return places / VOXEL - 0.5
+        to_index = np.linalg.inv(index_to_mm(VOXEL))
+        places = apply(to_index @ self.change, in_box)
+        for axis, part in enumerate(_smooth_at(field / VOXEL, in_box)):
+            places[..., axis] += part
+        return places
 
     def bias_at(self, in_box: np.ndarray) -> np.ndarray:
-        return np.exp(sample(self.log_bias, in_box / ROUGH_VOXEL - 0.5))
+        return np.exp(_smooth_at(self.log_bias[None], in_box)[0])
+
+
+def _smooth_at(arrays: np.ndarray, in_box: np.ndarray) -> list[np.ndarray]:
+    """Read smooth arrays of the rough grid. A grid of places is read at half its size, and enlarged."""
+    if in_box.ndim < 4:
+        return [sample(one, in_box / ROUGH_VOXEL - 0.5) for one in arrays]
+    shape = in_box.shape[:3]
+    fewer = tuple(max(length // 2, 1) for length in shape)
+    index = np.stack([resize(in_box[..., axis], fewer) for axis in range(3)], axis=-1)
+    return [resize(sample(one, index / ROUGH_VOXEL - 0.5), shape) for one in arrays]
 
 
 def fit_atlas(

@@ -14,7 +14,7 @@ from ..imageops.resample import resize, resize_roughly
 from ..registration.cosine import Deformation, Elasticity
 from ..registration.mixture import mixed, moved, rows_at
 from .fit import AtlasFit
-from .space import NAMES, ROUGH_VOXEL, VENTRICLES, VOXEL, grid_shape
+from .space import NAMES, ROUGH_VOXEL, VENTRICLES, VOXEL, every_other, grid_shape
 
 # The classes that share a level, with its first guess as fractions of CSF, grey and white matter.
 # The guesses are what T1 scans show; the scan then corrects them.
@@ -43,14 +43,15 @@ _LEAST_CONTRAST = 0.1  # Of the brain's level
 _SPREAD_WEIGHT = 0.3  # Of the variance between the atlas's maps
 _INLIERS = 2.0  # Standard deviations
 _DEEP_WEIGHT, _DEEP_REACH = 2.0, 8.0  # Extra, within so many mm
-_SUBSAMPLING = 5
+_SUBSAMPLING = 3
 
 
 def fit_interior(fit: AtlasFit) -> AtlasFit:
     """The same fit with a finer deformation."""
     atlas, (_, grey, white) = fit.atlas, fit.levels
-    used = fit.seen & (atlas.envelope < 0)
-    field, levels = Deformation(used, VOXEL, _ELASTICITY, fit.coefficients), fit.image[used]
+    used = fit.seen & (atlas.envelope < 0) & every_other(fit.seen.shape)
+    field = Deformation(used, VOXEL, _ELASTICITY, fit.coefficients, sparseness=2)
+    levels = fit.image[used]
     table = np.stack([atlas.probability(names) for names, _ in _GROUPS], axis=-1)
     guesses = np.array([fractions for _, fractions in _GROUPS]) @ fit.levels
     deep = resize(atlas.probability(_DEEP), grid_shape(ROUGH_VOXEL)) > 0.25

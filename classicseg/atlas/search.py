@@ -17,6 +17,8 @@ _SURE = 0.5
 """With this quality, no other pose is tried."""
 _DEPTH = 6.0  # mm. Further out, any round body fits.
 _FEWEST_POINTS = 200
+_DARKEST_TISSUE = 0.4  # With the brain near 1. Grey and white matter have 0.8 to 1.4.
+_MOST_STRETCH = 1.5  # Of one axis over another. Heads differ from the atlas by up to 1.15.
 
 
 def best_fit(
@@ -58,6 +60,9 @@ def quality_of(fit: AtlasFit) -> float:
 
     Levels beyond those of the three tissues are clipped, so that vessels and tumours count little.
     """
+    stretches = np.linalg.svd((fit.change @ fit.pose)[:3, :3], compute_uv=False)
+    if min(fit.levels[1:]) < _DARKEST_TISSUE or stretches[0] > _MOST_STRETCH * stretches[2]:
+        return 0.0
     used = fit.seen & (fit.atlas.envelope < 0) & every_fourth(fit.seen.shape)
     places = fit.in_atlas((np.argwhere(used).astype(np.float32) + 0.5) * VOXEL)
     deep = sample(fit.atlas.envelope, places) < -_DEPTH

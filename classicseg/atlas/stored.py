@@ -45,6 +45,10 @@ class HeadAtlas:
         total = self.percentages[[NAMES.index(name) for name in names]].sum(axis=0, dtype=np.uint8)
         return total / np.float32(_LEVELS)
 
+    def prepare(self) -> None:
+        """Compute the tables now, as while another thread reads the scan."""
+        _ = self.rough_priors, self.fine_priors, self.near_ventricles
+
     @cached_property
     def rough_priors(self) -> np.ndarray:
         """``(*shape, len(Tissue))`` on the grid of `ROUGH_VOXEL` mm."""

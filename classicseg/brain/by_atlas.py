@@ -24,7 +24,7 @@ from .parameters import HeadParameters
 from .peaks import Peaks
 from .prepare import COARSE, FINE, Head
 from .stripped import has_no_scalp, shown_brain
-from .surface import grey_and_white, refined_depth, tissue_near_atlas
+from .surface import grey_and_white, surface_shift, tissue_near_atlas
 
 _MARGIN = 9.0  # mm round the atlas's envelope: all that the surface looks at
 _SURE = 0.8  # The prior of the voxels from which a tissue's spread is read
@@ -130,7 +130,8 @@ def _with_surface(
     depth = resize(depth, image.shape)
     tissue = tissue_near_atlas(image, depth, csf, grey, parameters.erosion)
     if parameters.refine:
-        depth = refined_depth(image, depth, tissue, csf, grey)
+        shift = surface_shift(image, depth, tissue, csf, grey, spacing.max())
+        depth += resize(shift, depth.shape)
     envelope = found.envelope if keep else fill_holes(largest_component(resize(depth, shape) < 0))
     tissue = resize_mask(tissue & grey_and_white(image, csf, grey), shape) & envelope
     return replace(found, envelope=envelope, tissue=tissue, erosion=parameters.erosion)

@@ -9,16 +9,16 @@ from ..core.progress import Progress, portion, silent
 from ..core.segments import BRAIN
 from ..core.volume import Volume, uncrop
 from ..imageops.labels import mask_on_grid
-from .finding import find_brain, stored_labels
+from .finding import find_brain, prepared, stored_labels
 from .found import FoundBrain
 from .parameters import BrainParameters
-from .prepare import Head, prepare_head
+from .prepare import Head
 from .result import BrainResult
-from .stripped import is_homogeneous, looks_stripped, shown_brain
+from .stripped import is_phantom, looks_stripped, shown_brain
 
 _KEPT_WHOLE = (
     "The scan was taken for a stripped brain and kept whole, but no grey and white matter were "
-    "found in it. It may be an animal's, a phantom or a label map."
+    "found in it. It may be an animal's, or a label map."
 )
 
 
@@ -65,7 +65,7 @@ def extract_brain(
     check_memory(volume.array, "brain")
     progress(0, "Preparing the scan")
     limit = None if mask is None else mask_on_grid(mask, volume)
-    head = prepare_head(volume)
+    head = prepared(volume, parameters)
     found = _found(head, parameters, portion(progress, 0.1, 0.95))
     result = _result(found, head, parameters, volume, limit)
     progress(1, "Done")
@@ -79,7 +79,7 @@ def _found(head: Head, parameters: BrainParameters, progress: Progress) -> Found
         return find_brain(head, parameters, None, needs_tissue, progress)
     except InputError:
         is_by_hand = (parameters.grey_peak, parameters.white_peak) != (None, None)
-        if needs_tissue or is_by_hand or not looks_stripped(head.coarse) or is_homogeneous(head):
+        if needs_tissue or is_by_hand or not looks_stripped(head.coarse) or is_phantom(head):
             raise
         return None
 

@@ -1,7 +1,9 @@
 """Choosing between the atlas and Mangin's method, for `brain` and `tissues` alike."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +11,7 @@ from ..atlas.search import best_fit
 from ..atlas.stored import head_atlas
 from ..core.errors import InputError
 from ..core.progress import Progress, portion
+from ..core.threads import in_threads
 from ..core.volume import Volume, uncrop
 from .assessment import LEAST_QUALITY, NO_BRAIN, check_not_uniform
 from .by_atlas import by_atlas
@@ -16,8 +19,17 @@ from .checks import check_view
 from .found import FoundBrain
 from .mangin import by_mangin
 from .parameters import HeadParameters
-from .prepare import Head
+from .prepare import Head, prepare_head
 from .stripped import looks_stripped
+
+
+def prepared(volume: Volume, parameters: HeadParameters, keep: np.ndarray | None = None) -> Head:
+    """`prepare_head`, with the atlas loaded on another thread meanwhile."""
+    jobs: list[Callable[[], Any]] = [lambda: prepare_head(volume, keep)]
+    if parameters.algorithm != "mangin":
+        jobs.append(lambda: head_atlas().prepare())
+    head, *_ = in_threads(lambda job: job(), jobs)
+    return head
 
 
 def find_brain(

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ..core.errors import InputError
 from ..core.parameters import Parameters, _, parameter
 
 
@@ -33,6 +34,14 @@ class HeadParameters(Parameters):
     refine: bool = parameter(
         True, _("Move the surface that the atlas or the openings give onto the image's edges")
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        grey, white = self.grey_peak, self.white_peak
+        if self.algorithm == "mangin" and grey is not None and white is not None and grey >= white:
+            raise InputError(
+                f"grey_peak ({grey:g}) must be below white_peak ({white:g}) in a T1 scan."
+            )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..core.volume import bounding_box, uncrop
-from ..imageops.morphology import close, distance_to, fill_holes
+from ..imageops.morphology import close, distance_to, erode, fill_holes
 from .checks import LARGEST_BRAIN
 from .prepare import COARSE, Head
 
@@ -20,6 +20,11 @@ _DARK, _MOST_DARK = 0.2, 0.17  # A level, and the fraction below it. Stripped br
 _DIP, _FAINT_DIP = 0.85, 0.98
 _DARKEST_SURFACE = 0.4  # Of the brightest layer
 _LEAST_TEXTURE = 0.05  # The interquartile range over the level. Brains have 0.1 or more.
+_SULCUS_RADIUS, _CORE_DEPTH, _LEAST_CORE = (
+    4.0,
+    10.0,
+    0.3,
+)  # mm, mm, and a fraction. Brains have half.
 _SCALP_DEPTHS, _MOST_SCALP = (
     (6.0, 14.0),
     0.1,
@@ -33,10 +38,12 @@ def shown_brain(head: Head) -> np.ndarray:
     return uncrop(fill_holes(close(shown[box], _NARROW_SULCUS, head.spacing)), box, shown.shape)
 
 
-def is_homogeneous(head: Head) -> bool:
-    """Whether all that a stripped scan shows has one level, as a phantom or a mask has."""
-    low, high = np.percentile(head.coarse[head.coarse > _DARK], [25, 75])
-    return bool(high - low < _LEAST_TEXTURE * high)
+def is_phantom(head: Head) -> bool:
+    """Whether what stands on a blank background is a thin shell, or has one level all through."""
+    shown = head.coarse > _DARK
+    low, high = np.percentile(head.coarse[shown], [25, 75])
+    core = erode(close(shown, _SULCUS_RADIUS, COARSE), _CORE_DEPTH, COARSE)
+    return bool(high - low < _LEAST_TEXTURE * high or core.sum() < _LEAST_CORE * shown.sum())
 
 
 def has_no_scalp(coarse: np.ndarray, depth: np.ndarray) -> bool:

@@ -2,13 +2,14 @@
 
 The atlas alone is smooth, and clips a gyrus here and there. Morphology alone leaks, and cuts out
 lesions. So the surface lies between the two, and follows the atlas wherever they are far apart.
-All on the fine grid, with white matter at 1; `depth` is the signed distance to the atlas's envelope.
+Inputs are on the fine grid, with white matter at 1; `depth` is the signed distance to the atlas's envelope.
 """
 
 import numpy as np
 
 from ..imageops.filters import smooth
 from ..imageops.morphology import close, distance_to, erode, largest_component
+from ..imageops.resample import resize, resize_mask, shape_at
 from .binarise import ising_binarise
 from .openings import reconstruct, small_opening
 from .prepare import FINE
@@ -17,8 +18,13 @@ from .prepare import FINE
 _LOW, _HIGH = 0.78, 1.3  # Of the darkest and the brightest tissue
 _SURELY_INSIDE, _SURELY_OUTSIDE, _FURTHEST_TISSUE = -6.0, 7.0, 3.0
 _SULCUS_RADIUS = 7.0
-_RIM, _BRIGHT_RIM = 2.1, 0.3  # Round the tissue. Bright CSF is part of that already.
-_SMOOTHING = 1.5
+_RIM = 2.1  # Round the tissue
+_FLAIR_RIM, _BRIGHT_RIM = (
+    1.8,
+    0.1,
+)  # Bright cortex crosses the threshold further out, as does bright CSF.
+_THICK_SLICE = 2.5
+_GRID, _SMOOTHING = 1.4, 1.5
 _IMAGE_WEIGHT = 0.55
 _MOST_GROWTH = 4.0
 _LESION = (2.0, 5.0)  # Tissue that stays so far below the atlas's surface has a lesion above it.
@@ -38,21 +44,31 @@ def tissue_near_atlas(
     return reconstruct(seed, opened, erosion) & (depth < _FURTHEST_TISSUE) if seed.any() else seed
 
 
-def refined_depth(
-    image: np.ndarray, depth: np.ndarray, tissue: np.ndarray, csf: float, grey: float
+def surface_shift(
+    image: np.ndarray,
+    depth: np.ndarray,
+    tissue: np.ndarray,
+    csf: float,
+    grey: float,
+    thickness: float,
 ) -> np.ndarray:
-    """The signed distance to the final envelope, near it. Bone is peeled off where it differs from CSF."""
-    closed, rim = close(tissue, _SULCUS_RADIUS, FINE), _BRIGHT_RIM if csf > min(grey, 1) else _RIM
-    outwards = distance_to(closed, _LESION[1] + _RIM, FINE)
-    inwards = distance_to(~closed, _MOST_GROWTH, FINE)
-    own = smooth(np.where(closed, FINE / 2 - inwards, outwards - FINE / 2), _SMOOTHING / FINE) - rim
-    shift = np.maximum(own - depth, -_MOST_GROWTH)
-    shift *= np.clip((_LESION[1] - shift) / (_LESION[1] - _LESION[0]), 0, 1)
-    depth = depth + _IMAGE_WEIGHT * shift
-    if _DARKEST_CSF * grey < csf < min(grey, 1):
+    """How far inwards of the atlas's the envelope lies, in mm, on a grid of `_GRID` mm.
+
+    Bone is peeled off where it differs from CSF, and the slices' `thickness` in mm does not mix them.
+    """
+    shape, sigma = shape_at(image.shape, FINE, _GRID), _SMOOTHING / _GRID
+    closed = close(resize_mask(tissue, shape), _SULCUS_RADIUS, _GRID)
+    outwards = distance_to(closed, _LESION[1] + _RIM + _GRID, _GRID)
+    inwards = distance_to(~closed, _MOST_GROWTH + _GRID, _GRID)
+    own = smooth(np.where(closed, _GRID / 2 - inwards, outwards - _GRID / 2), sigma)
+    is_bright, is_nulled = csf > min(grey, 1), csf < _DARKEST_CSF * grey
+    rim = _BRIGHT_RIM if is_bright else _FLAIR_RIM if grey > 1 else _RIM
+    shift = np.maximum(own - rim - resize(depth, shape), -_MOST_GROWTH)
+    shift *= _IMAGE_WEIGHT * np.clip((_LESION[1] - shift) / (_LESION[1] - _LESION[0]), 0, 1)
+    if not (is_bright or is_nulled) and thickness < _THICK_SLICE:
         darkness = 1 - image / (_BONE_FROM * min(csf, _BRIGHTEST_BONE * grey))
-        depth += _BONE_PULL * smooth(np.maximum(darkness, 0), _SMOOTHING / FINE)
-    return depth
+        shift += _BONE_PULL * smooth(resize(np.maximum(darkness, 0), shape), sigma)
+    return shift
 
 
 def grey_and_white(image: np.ndarray, csf: float, grey: float) -> np.ndarray:

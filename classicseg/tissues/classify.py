@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..brain.checks import check_mask
-from ..brain.finding import find_brain, stored_labels
+from ..brain.finding import find_brain, prepared, stored_labels
 from ..brain.found import FoundBrain
 from ..brain.parameters import HeadParameters
-from ..brain.prepare import Head, prepare_head
+from ..brain.prepare import Head
 from ..core.limits import check_memory
 from ..core.parameters import _, checked_parameters, parameter
 from ..core.progress import Progress, portion, silent
@@ -98,7 +98,7 @@ def segment_tissues(
     check_memory(volume.array, "tissues")
     progress(0, "Preparing the scan")
     given, limit = (None if m is None else mask_on_grid(m, volume) for m in (brain_mask, mask))
-    head = prepare_head(volume, given)
+    head = prepared(volume, parameters, given)
     given = None if given is None else head.orientation.apply(given)[head.box]
     found = find_brain(head, parameters, given, False, portion(progress, 0.05, 0.6))
     tissues = classify(found, head.spacing, parameters, portion(progress, 0.6, 0.95))

@@ -19,7 +19,7 @@ _BRIGHT_BOUNDARY = 0.65
 # Empirical, on the training half of the benchmark's manually labelled scans, and on its clinical ones.
 _FLOOR = 0.02  # Added to a prior: the atlas is never sure.
 _PRIOR_WEIGHT, _MOST_PRIOR_WEIGHT = 0.03, 0.3  # Of the log odds; the noise's variance is added.
-_NUCLEI_FROM, _NUCLEI_PULL = 0.25, 1.3  # The pallidum is as white as white matter.
+_NUCLEI_FROM, _NUCLEI_PULL = 0.28, 2.0  # The pallidum is as white as white matter.
 _WHITE_FROM = 0.46  # The white matter of a gyrus is thin, and never reaches its level.
 _RIM_PRIOR = 0.35
 _STEM_PULL = 0.5
@@ -61,7 +61,7 @@ def is_white(
     lean = min(_PRIOR_WEIGHT + noise**2, _MOST_PRIOR_WEIGHT) * np.log(odds)
     lean += _STEM_PULL * priors.stem - _NUCLEI_PULL * np.maximum(priors.nuclei - _NUCLEI_FROM, 0)
     if sulci is None:
-        return whiteness + priors.fine(lean) > _WHITE_FROM
+        return np.minimum(whiteness, 1) + priors.fine(lean) > _WHITE_FROM
     beside = smooth(sulci, voxel_size(spacing) / spacing) * priors.fine(priors.cortex)
     return np.minimum(whiteness, 1) + priors.fine(lean) - _SULCAL_PULL * beside > _WHITE_FROM
 

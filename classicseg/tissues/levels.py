@@ -7,6 +7,8 @@ white matter than the cerebral cortex does, and one threshold for the whole brai
 
 import numpy as np
 
+from ..brain.stripped import BLANK
+from ..core.threads import in_threads
 from ..imageops.estimators import NORMAL_SCALE, shortest_half
 from ..imageops.filters import gradient_magnitude, local_mean, smooth
 from ..imageops.morphology import dilate, erode
@@ -17,8 +19,8 @@ from .priors import Priors
 _BLUR = 0.5  # Voxels, and less across thick slices
 _ROUNDS = 2
 _PURE_CSF, _PURE_GREY, _PURE_WHITE = 0.3, 0.25, 0.5  # The most homogeneous fraction of each
-_CSF_MODE = 0.4  # Most sulci are too narrow for pure CSF, so it is this more extreme fraction.
-_CSF_FROM = 0.55  # Of the way from CSF to grey matter
+_CSF_MODE = 0.3  # Most sulci are too narrow for pure CSF, so it is this more extreme fraction.
+_CSF_FROM = 0.4  # Of the way from CSF to grey matter
 _FEWEST_CSF = 30
 _DARKEST_GREY = 0.7  # Likewise
 _SPARSE = 0.02  # A place with a smaller fraction of pure voxels round it takes the brain's level.
@@ -47,7 +49,9 @@ class TissueLevels:
         self._voxel = voxel_size(spacing)
         self._blurred = smooth(image, _BLUR * np.minimum(self._voxel / spacing, 1))
         self._slope = gradient_magnitude(self._blurred, spacing)
-        fluid = erode(brain & (self._from_csf(csf, grey) < _CSF_FROM), self._voxel, spacing)
+        fluid = brain & (self._from_csf(csf, grey) < _CSF_FROM)
+        # The sulci of a stripped brain may be blank, which is not the level of CSF.
+        fluid = erode(fluid & (image > BLANK), self._voxel, spacing)
         sign = np.sign(grey - csf)
         levels = sign * self._blurred[self._homogeneous(fluid, _PURE_CSF)]
         if levels.size > _FEWEST_CSF:
@@ -78,8 +82,10 @@ class TissueLevels:
             pure_grey = self._homogeneous(between, _PURE_GREY) | nuclei
             pure_white = erode(tissue & bright & ~nuclei, self._voxel, spacing)
             pure_white = self._homogeneous(pure_white, _PURE_WHITE)
-            low = _level_map(place, pure_grey, 0, locality / spacing)
-            high = _level_map(place, pure_white, 1, locality / spacing)
+            low, high = in_threads(
+                lambda one: _level_map(place, *one, locality / spacing),
+                [(pure_grey, 0), (pure_white, 1)],
+            )
             whiteness = (place - low) / np.maximum(high - low, 1 - _NUCLEUS_UP_TO)
         errors = whiteness[pure_white] - 1
         noise = float(NORMAL_SCALE * np.median(np.abs(errors))) if errors.size else 1.0

@@ -1,6 +1,7 @@
 """Where the atlas expects each tissue."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..core.volume import Box
 from ..imageops.resample import resize, shape_at
 from ..registration.sampling import sample
 
-_GRID = 1.6  # mm. Finer than the atlas's own, so that little more blur is added.
+_GRID = 1.8  # mm. Finer than the atlas's own, so that little more blur is added.
 _ANATOMY = (
     ("cerebral white matter",),
     ("cerebellar white matter",),
@@ -34,7 +35,7 @@ class Priors:
     stem: np.ndarray
     ventricles: np.ndarray
 
-    @property
+    @cached_property
     def white(self) -> np.ndarray:
         return self.cerebral_white + self.cerebellar_white + self.stem
 
