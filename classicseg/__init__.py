@@ -24,6 +24,8 @@ from .shape.fit import FitParameters, FitResult, fit_shape_model
 from .shape.model import ShapeModel
 from .shape.storage import read_shape_model, write_shape_model
 from .shape.train import TrainingParameters, TrainingResult, train_shape_model
+from .structures.result import StructureResult
+from .structures.segment import StructureParameters, segment_structures
 from .tissues.classify import TissueParameters, segment_tissues
 from .tissues.result import TissueResult
 from .watershed.primitives import Primitives, WatershedParameters, find_primitives
@@ -50,6 +52,8 @@ __all__ = [
     "Session",
     "SessionParameters",
     "ShapeModel",
+    "StructureParameters",
+    "StructureResult",
     "TissueParameters",
     "TissueResult",
     "TrainingCase",
@@ -75,6 +79,7 @@ __all__ = [
     "read_training_cases",
     "read_volume",
     "run_batch",
+    "segment_structures",
     "segment_tissues",
     "train_shape_model",
     "write_segmentation",

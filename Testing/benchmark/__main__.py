@@ -1,11 +1,20 @@
 import argparse
 import sys
 
-from Testing.benchmark import cohort, heads, robust, scaling, shape, side_by_side, watershed
+from Testing.benchmark import (
+    cohort,
+    heads,
+    robust,
+    scaling,
+    shape,
+    side_by_side,
+    structures,
+    watershed,
+)
 from Testing.support.scans import DATA
 
 SECTIONS = robust.SECTIONS | heads.SECTIONS | watershed.SECTIONS | shape.SECTIONS | cohort.SECTIONS
-SECTIONS |= scaling.SECTIONS | side_by_side.SECTIONS
+SECTIONS |= structures.SECTIONS | scaling.SECTIONS | side_by_side.SECTIONS
 
 parser = argparse.ArgumentParser(
     prog="python -m Testing.benchmark",

@@ -13,7 +13,7 @@ from classicseg import (
     read_volume,
     segment_tissues,
 )
-from classicseg.atlas import fit
+from classicseg.atlas import fit, rendering
 from classicseg.atlas.build import atlas_of
 from classicseg.atlas.groupwise import Member, aligned
 from classicseg.brain import finding
@@ -171,15 +171,15 @@ def rendered():
         atlas = atlas_of(aligned(members, silent))
         with patch.object(finding, "head_atlas", return_value=atlas):
             for seed, path in enumerate(paths[half::2]):
-                classes = heads.classes_of(read_volume(path))
+                classes = rendering.classes_of(read_volume(path))
                 truth = heads.tissues_of(classes)
-                for contrast in heads.CONTRASTS[:-1]:
-                    result = segment_tissues(heads.rendered(classes, contrast, seed))
+                for contrast in rendering.CONTRASTS[:-1]:
+                    result = segment_tissues(rendering.rendered(classes, contrast, seed))
                     found = result.labels.array
                     named[contrast] += result.contrast == contrast
                     overlaps = [dice(found == value, truth == value) for value in (1, 2, 3)]
                     scores[contrast].append([dice(found > 0, truth > 0), *overlaps])
-                ct = heads.rendered(classes, "CT", seed)
+                ct = rendering.rendered(classes, "CT", seed)
                 for scan in (ct, Volume(ct.array.clip(0, 80), ct.ijk_to_ras)):
                     named["CT"] += not stripped(scan)[0].any()
     for contrast, own in scores.items():

@@ -1,33 +1,14 @@
-"""Heads with lesions, motion, a tilt or another contrast, made from a clean one or from a label map."""
+"""Heads with lesions, motion, a tilt or a cut, made from a clean one."""
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from classicseg import Volume
-from classicseg.atlas.space import ANATOMY, NAMES, VENTRICLES
-from classicseg.core.volume import Orientation, bounding_box, shifted
-from classicseg.imageops.morphology import close, dilate, fill_holes, largest_component
+from classicseg.atlas.space import NAMES, VENTRICLES
+from classicseg.core.volume import Orientation, shifted
+from classicseg.imageops.morphology import close, dilate, fill_holes
 
-CONTRASTS = ("T1", "T2", "FLAIR", "PD", "CT")
-_CSF = (25, 250, 12, 125, 8)
-_GREY, _WHITE = (70, 105, 110, 115, 40), (100, 72, 88, 95, 28)
-_LEVELS = {
-    "air": (0, 0, 0, 0, -1000),
-    "skin": (90, 70, 70, 100, 20),
-    "soft tissue": (75, 50, 55, 85, 30),
-    "bone": (12, 10, 8, 15, 1200),
-    "marrow": (120, 90, 70, 110, 600),
-    "eye": (25, 240, 15, 120, 10),
-    "vein": (50, 40, 30, 60, 50),
-    **dict.fromkeys(("csf", *VENTRICLES), _CSF),
-    "choroid plexus": (50, 150, 90, 115, 35),
-    **dict.fromkeys(("cerebral white matter", "cerebellar white matter"), _WHITE),
-    **dict.fromkeys(("brain stem", "spinal cord", "ventral diencephalon"), (94, 78, 90, 98, 30)),
-    "thalamus": (86, 86, 98, 106, 35),
-    "putamen": (80, 90, 100, 112, 38),
-    "pallidum": (95, 60, 75, 95, 35),
-}
 _WHITE_NAMES = ("cerebral white matter", "cerebellar white matter", "brain stem", "spinal cord")
 
 
@@ -36,21 +17,6 @@ def upright(volume):
     orientation = Orientation.of(volume)
     matrix = orientation.index_to_ras(volume)[:, [2, 1, 0, 3]]
     return Volume(np.ascontiguousarray(orientation.apply(volume.array)), matrix)
-
-
-def classes_of(label_map):
-    """A whole-head label map as indices into the atlas's names, cropped to the head."""
-    table = np.zeros(600, np.uint8)
-    for index, values in enumerate(ANATOMY.values()):
-        table[list(values)] = index
-    label_map = upright(label_map)
-    classes = table[label_map.array.astype(int)]
-    classes *= largest_component(classes > 0)
-    box = bounding_box(classes > 0, (0, 8, 8))
-    first = [part.start for part in box[::-1]]
-    return Volume(
-        np.pad(classes[box], ((0, 8), (0, 0), (0, 0))), shifted(label_map.ijk_to_ras, first)
-    )
 
 
 def tissues_of(classes):
@@ -65,21 +31,6 @@ def tissues_of(classes):
     tissues = table.astype(np.uint8)[classes.array]
     closed = fill_holes(close(tissues > 1, 9, classes.spacing))
     return np.maximum(tissues, closed) * dilate(closed, 3, classes.spacing)
-
-
-def rendered(classes, contrast, seed=0):
-    """With partial volume, noise and, in MR, a bias field of 20%."""
-    rng, column = np.random.default_rng(seed), CONTRASTS.index(contrast)
-    levels = np.array([_LEVELS.get(name, _GREY)[column] for name in NAMES], np.float32)
-    clean = ndimage.gaussian_filter(levels[classes.array], 0.6 / classes.spacing)
-    noise = 3 * rng.standard_normal((2, *clean.shape), np.float32)
-    if contrast == "CT":
-        return classes.with_array(clean + noise[0])
-    axes = np.ogrid[tuple(slice(-1, 1, 1j * length) for length in clean.shape)]
-    field = 1 + 0.2 * np.sin(
-        sum(x * slope for x, slope in zip(axes, rng.normal(size=3), strict=True))
-    )
-    return classes.with_array(np.hypot(clean * field + noise[0], noise[1]).astype(np.float32))
 
 
 def painted(head, inside, level):

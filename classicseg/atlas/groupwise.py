@@ -15,7 +15,16 @@ from ..imageops.resample import resize
 from ..registration.cosine import Deformation, Elasticity, field_of, inverse_of
 from ..registration.mixture import affine_step, mixed, moved
 from ..registration.sampling import affine, apply, lattice
-from .space import ANATOMY, BRAIN_CENTRE, EXTENT, NAMES, ROUGH_VOXEL, VOXEL, grid_shape, index_to_mm
+from .space import (
+    BRAIN_CENTRE,
+    EXTENT,
+    NAMES,
+    ROUGH_VOXEL,
+    VOXEL,
+    class_indices,
+    grid_shape,
+    index_to_mm,
+)
 
 UNSEEN = len(NAMES)
 """The class of what lies below a map's field of view."""
@@ -39,12 +48,8 @@ class Member:
     """One map as indices into `NAMES`, and what takes it to the atlas's space."""
 
     def __init__(self, volume: Volume, name: str) -> None:
-        values = as_labels(volume.array, name)
-        table = np.zeros(max(int(values.max()), *map(max, ANATOMY.values())) + 1, np.uint8)
-        for index, members in enumerate(ANATOMY.values()):
-            table[list(members)] = index
         orientation = Orientation.of(volume)
-        classes = table[orientation.apply(values)]
+        classes = class_indices(orientation.apply(as_labels(volume.array, name)))
         if not all((classes == NAMES.index(one)).any() for one in ("bone", "cerebral cortex")):
             raise InputError(f"{name} is not a whole-head label map: it lacks bone or cortex.")
         classes *= largest_component(classes > 0)

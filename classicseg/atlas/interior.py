@@ -18,7 +18,7 @@ from .space import NAMES, ROUGH_VOXEL, VENTRICLES, VOXEL, every_other, grid_shap
 
 # The classes that share a level, with its first guess as fractions of CSF, grey and white matter.
 # The guesses are what T1 scans show; the scan then corrects them.
-_GROUPS = (
+GROUPS = (
     (NAMES[: NAMES.index("csf") + 1], (0.8, 0.2, 0)),
     (tuple(name for name in VENTRICLES if name != "choroid plexus"), (0.9, 0.1, 0)),
     (("choroid plexus",), (0.5, 0.5, 0)),
@@ -52,8 +52,8 @@ def fit_interior(fit: AtlasFit) -> AtlasFit:
     used = fit.seen & (atlas.envelope < 0) & every_other(fit.seen.shape)
     field = Deformation(used, VOXEL, _ELASTICITY, fit.coefficients, sparseness=2)
     levels = fit.image[used]
-    table = np.stack([atlas.probability(names) for names, _ in _GROUPS], axis=-1)
-    guesses = np.array([fractions for _, fractions in _GROUPS]) @ fit.levels
+    table = np.stack([atlas.probability(names) for names, _ in GROUPS], axis=-1)
+    guesses = np.array([fractions for _, fractions in GROUPS]) @ fit.levels
     deep = resize(atlas.probability(_DEEP), grid_shape(ROUGH_VOXEL)) > 0.25
     deep = smooth(dilate(deep, _DEEP_REACH, ROUGH_VOXEL), 1)
     weights = 1 + _DEEP_WEIGHT * resize_roughly(deep, used.shape)[used]

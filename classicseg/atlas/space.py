@@ -28,10 +28,10 @@ ANATOMY = {
     "csf": (24,),
     "lateral ventricle": (4, 43, 72),
     "inferior horn": (5, 44),
-    "choroid plexus": (136, 137, 163, 164),
+    "choroid plexus": (31, 63, 136, 137, 163, 164),
     "third ventricle": (14,),
     "fourth ventricle": (15,),
-    "cerebral white matter": (2, 41, 25, 57, 30, 62, 85),
+    "cerebral white matter": (2, 41, 25, 57, 30, 62, 77, 85, *range(251, 256)),
     "cerebral cortex": (3, 42),
     "cerebellar white matter": (7, 46),
     "cerebellar cortex": (8, 47),
@@ -85,6 +85,14 @@ MEMBERS = (
     ("thalamus", "pallidum", "ventral diencephalon"),
 )
 """The anatomy in each `Tissue` but the last."""
+
+
+def class_indices(values: np.ndarray) -> np.ndarray:
+    """Label values as indices into `NAMES`. Unknown ones are air."""
+    table = np.zeros(max(int(values.max()), *map(max, ANATOMY.values())) + 1, np.uint8)
+    for index, members in enumerate(ANATOMY.values()):
+        table[list(members)] = index
+    return table[values]
 
 
 def grid_shape(voxel: float) -> tuple[int, ...]:

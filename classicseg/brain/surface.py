@@ -18,7 +18,7 @@ from .prepare import FINE
 _LOW, _HIGH = 0.78, 1.3  # Of the darkest and the brightest tissue
 _SURELY_INSIDE, _SURELY_OUTSIDE, _FURTHEST_TISSUE = -6.0, 7.0, 3.0
 _SULCUS_RADIUS = 7.0
-_RIM = 2.1  # Round the tissue
+_RIM = 1.95  # Round the tissue
 _FLAIR_RIM, _BRIGHT_RIM = (
     1.8,
     0.1,
@@ -28,7 +28,7 @@ _GRID, _SMOOTHING = 1.4, 1.5
 _IMAGE_WEIGHT = 0.55
 _MOST_GROWTH = 4.0
 _LESION = (2.0, 5.0)  # Tissue that stays so far below the atlas's surface has a lesion above it.
-_BONE_PULL = 2.0
+_BONE_PULL = 2.2
 _BONE_FROM, _BRIGHTEST_BONE = 0.8, 0.5  # Of CSF, and of grey matter
 _DARKEST_CSF = 0.22  # Of grey matter. Below this, as in FLAIR, bone cannot be told from it.
 

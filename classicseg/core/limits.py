@@ -13,7 +13,8 @@ MAX_VOXELS = 1 << 30
 
 BYTES_PER_VOXEL = {
     "brain": 18,
-    "tissues": 35,
+    "tissues": 45,
+    "structures": 55,
     "classes": 10,
     "denoise": 25,
     "watershed": 48,

@@ -19,7 +19,7 @@ from .bias_field import residual_bias
 from .denoising import denoised, voxel_size
 from .labelling import is_tissue, is_white, lesions_in
 from .levels import TissueLevels
-from .priors import priors_for
+from .priors import Priors, priors_for
 from .result import SEGMENTS, TissueResult
 
 _USUAL_CSF = 0.35  # Of grey matter, in T1
@@ -47,11 +47,14 @@ class TissueParameters(HeadParameters):
 
 @dataclass(frozen=True, eq=False)
 class Tissues:
-    """`labels` fills `box` of the head's voxels. The levels have white matter at 1."""
+    """The arrays fill `box` of the head's voxels. `image` and the levels have white matter at 1."""
 
     box: Box
     labels: np.ndarray
+    image: np.ndarray
+    priors: Priors | None
     csf: float
+    grey: float
     lesion_ml: float | None
 
 
@@ -117,9 +120,8 @@ def classify(
     box = tuple(slice(a.start + b.start, a.start + b.stop) for a, b in nested)
     image, sampled, brain = found.corrected.image[inner], sampled[inner], found.envelope[inner]
     grey = found.corrected.peaks.grey
-    if (
-        found.contrast == "FLAIR" and grey < _FLAIR_GREY
-    ):  # Lesions have raised white matter's level.
+    if found.contrast == "FLAIR" and grey < _FLAIR_GREY:
+        # Lesions have raised white matter's level.
         image, grey = image * np.float32(_FLAIR_GREY / grey), _FLAIR_GREY
     elif abs(1 - grey) < _LEAST_CONTRAST:
         grey = 1 + float(np.copysign(_LEAST_CONTRAST, grey - 1))
@@ -151,10 +153,11 @@ def classify(
         if found.contrast == "FLAIR":  # Its tissues overlap, but lesions outshine both.
             lesions &= image > _FLAIR_LESION * grey
         lesion_ml = float(np.count_nonzero(lesions) * spacing.prod() / 1000)
-    return Tissues(box, brain.view(np.uint8) + tissue + white, levels.csf, lesion_ml)
+    labels = brain.view(np.uint8) + tissue + white
+    return Tissues(box, labels, image, priors, levels.csf, grey, lesion_ml)
 
 
-def _check_contrast(csf: float, grey: float, contrast: str | None) -> tuple[str, ...]:
+def check_contrast(csf: float, grey: float, contrast: str | None) -> tuple[str, ...]:
     if contrast == "FLAIR" or abs(1 - grey) < _WEAK_CONTRAST:
         weak = "grey and white matter"
     elif abs(csf - grey) < _WEAK_CSF_CONTRAST * grey:
@@ -179,7 +182,7 @@ def _result(
     labels = uncrop(tissues.labels, tissues.box, head.image.shape)
     labels, cut_off = stored_labels(head, labels, volume, limit, is_known)
     warnings = head.warnings + found.warnings
-    warnings += _check_contrast(tissues.csf, brain.peaks.grey, found.contrast)
+    warnings += check_contrast(tissues.csf, brain.peaks.grey, found.contrast)
     if given is None:
         source = "stripped" if found.is_stripped else "extracted"
     else:

@@ -16,7 +16,8 @@ _GRID = 1.8  # mm. Finer than the atlas's own, so that little more blur is added
 _ANATOMY = (
     ("cerebral white matter",),
     ("cerebellar white matter",),
-    ("cerebral cortex", "cerebellar cortex", "hippocampus", "amygdala"),
+    ("cerebral cortex", "hippocampus", "amygdala"),
+    ("cerebellar cortex",),
     ("thalamus", "pallidum", "putamen", "caudate", "accumbens", "ventral diencephalon"),
     ("brain stem", "spinal cord"),
     VENTRICLES,
@@ -25,12 +26,17 @@ _ANATOMY = (
 
 @dataclass(frozen=True, eq=False)
 class Priors:
-    """Probabilities on a coarse grid over the scan's voxels of `shape`."""
+    """Probabilities on a coarse grid over the scan's voxels of `shape`.
+
+    `places` has that grid's indices into the atlas's arrays.
+    """
 
     shape: tuple[int, ...]
+    places: np.ndarray
     cerebral_white: np.ndarray
     cerebellar_white: np.ndarray
-    cortex: np.ndarray
+    cerebral_cortex: np.ndarray
+    cerebellar_cortex: np.ndarray
     nuclei: np.ndarray
     stem: np.ndarray
     ventricles: np.ndarray
@@ -38,6 +44,10 @@ class Priors:
     @cached_property
     def white(self) -> np.ndarray:
         return self.cerebral_white + self.cerebellar_white + self.stem
+
+    @cached_property
+    def cortex(self) -> np.ndarray:
+        return self.cerebral_cortex + self.cerebellar_cortex
 
     @property
     def outside(self) -> np.ndarray:
@@ -53,4 +63,6 @@ def priors_for(fit: AtlasFit, spacing: np.ndarray, box: Box) -> Priors:
     """For a box of the scan's voxels."""
     fit, shape = fit_interior(fit), tuple(part.stop - part.start for part in box)
     places = fit.in_atlas(fit.in_box(spacing, box, shape_at(shape, spacing, _GRID)))
-    return Priors(shape, *(sample(fit.atlas.probability(names), places) for names in _ANATOMY))
+    return Priors(
+        shape, places, *(sample(fit.atlas.probability(names), places) for names in _ANATOMY)
+    )

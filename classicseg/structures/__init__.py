@@ -1,0 +1,1 @@
+"""The structures of the brain, by a model that ships with the package."""
