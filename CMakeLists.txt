@@ -8,7 +8,7 @@ set(EXTENSION_HOMEPAGE "https://example.org/SlicerClassicSeg")
 set(EXTENSION_ICONURL "https://example.org/SlicerClassicSeg/raw/main/Resources/ClassicSeg.png")
 set(EXTENSION_SCREENSHOTURLS "https://example.org/SlicerClassicSeg/raw/main/Resources/RobustSeg.png")
 set(EXTENSION_CONTRIBUTORS "The ClassicSeg contributors")
-set(EXTENSION_DESCRIPTION "Skull stripping, tissue segmentation with bias field correction, watershed, active shape models and microscopy classes in seconds, with no GPU and no download.")
+set(EXTENSION_DESCRIPTION "Skull stripping, tissue segmentation with bias field correction, brain structures, watershed, active shape models and microscopy classes in seconds, with no GPU and no download.")
 set(EXTENSION_DEPENDS "NA")
 set(EXTENSION_LICENSE_FILE "${CMAKE_CURRENT_SOURCE_DIR}/LICENSE")
 set(EXTENSION_README_FILE "${CMAKE_CURRENT_SOURCE_DIR}/README.md")
@@ -22,7 +22,11 @@ file(GLOB_RECURSE library_scripts RELATIVE "${CMAKE_CURRENT_SOURCE_DIR}" CONFIGU
 slicerMacroBuildScriptedModule(
   NAME ClassicSegLibrary
   SCRIPTS ${library_scripts}
-  RESOURCES classicseg/data/colin27.nii.gz classicseg/data/head_atlas.npz classicseg/data/NOTICE
+  RESOURCES
+    classicseg/data/colin27.nii.gz
+    classicseg/data/head_atlas.npz
+    classicseg/data/structures.npz
+    classicseg/data/NOTICE
   )
 
 add_subdirectory(RobustSeg)

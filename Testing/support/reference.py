@@ -26,6 +26,7 @@ _TOPICS = {
     "Volumes, segments and errors": ("core", "imageops"),
     "Files": ("io",),
     "Skull stripping and tissues": ("brain", "tissues"),
+    "Brain structures": ("structures",),
     "Intensity classes": ("robust",),
     "Denoising, watershed and region growing": ("denoising", "watershed", "growing"),
     "Slice propagation": ("propagation",),
