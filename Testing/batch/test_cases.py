@@ -148,6 +148,7 @@ def test_bids_heads_of_other_contrasts_stand_in_for_t1_or_are_asked_for(tmp_path
         ["3", "desc-brainPDw"],
     ]
     assert found("tissues", "*_FLAIR.nii") == [[n, "desc-tissuesFLAIR"] for n in "12"]
+    assert found("structures", "*") == [["1", "desc-structures"], ["2", "desc-structuresT2w"]]
     assert found("shape", "*") == [["1", "desc-shape"]]
     assert "without a FLAIR image" in bids_cases(tmp_path, "brain", "*_FLAIR.nii").warnings[0]
 

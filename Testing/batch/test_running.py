@@ -52,6 +52,9 @@ def test_a_cohort_with_bad_scans_then_reruns_that_do_only_what_changed(run, tmp_
     assert "18.00 mL, far from the cohort's median of 6.000" in rows["large", "Class 1"]["warnings"]
     assert "1 voxels are NaN" in rows["nan", "Class 2"]["warnings"]
     assert rows["broken", ""]["status"] == "failed" and len(rows) == 22
+    by_case = {row["case"]: row for row in rows_of(Path("out/classes_by_case.csv"))}
+    assert len(by_case) == 8 and "classes_by_case.csv" in out
+    assert [by_case[name]["class_3_ml"] for name in ("'=1+1", "broken")] == ["6.0", ""]
     record = json.loads(Path("out/classes_run.json").read_text())
     assert (record["version"], record["parameters"]["window"]) == (classicseg.__version__, 7)
 
@@ -88,7 +91,7 @@ def test_a_rerun_mends_damaged_outputs_keeps_edited_ones_and_finds_the_scans_amo
         if step.startswith("1 of"):
             raise Cancelled
 
-    summaries = ["classes_report.html", "classes_run.json", "classes_volumes.csv"]
+    summaries = [f"classes_{n}" for n in ("by_case.csv", "report.html", "run.json", "volumes.csv")]
     with pytest.raises(Cancelled):
         run_batch("classes", tmp_path, output, ending=".nii", workers=1, progress=cancel)
     assert sorted(p.name for p in output.glob("*classes_*")) == [f"outdated_{n}" for n in summaries]

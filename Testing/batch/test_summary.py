@@ -1,13 +1,17 @@
 import csv
 import json
 import re
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from classicseg import CaseResult, Volume, __version__, read_volume, run_batch, write_volume
 from classicseg.batch.report import write_report
-from classicseg.batch.summary import volume_table, with_outliers
+from classicseg.batch.summary import with_outliers
+from classicseg.batch.tables import table_by_case, volume_table
+from classicseg.measure.volumes import SegmentVolume
 from Testing.support import scans
 from Testing.support.cohorts import rows_of
 
@@ -52,6 +56,49 @@ def test_the_summary_is_in_the_table_the_record_and_the_report_also_when_skipped
 def test_no_heading_of_a_summary_takes_the_name_of_another_column():
     table = volume_table([case_with("a", {"Volume (mL)": 1.0, "Median (µm³)": 2.0})])
     assert table.splitlines()[0].split(",") == [*RELEASED_COLUMNS, "scan_volume_ml", "median_um3"]
+
+
+def test_a_row_for_each_case_has_plain_and_distinct_names_whatever_the_segments_are_called():
+    def case_of(names, mm3, summary):
+        volumes = [SegmentVolume(n, s, 1, n * mm3, 0, False) for n, s in enumerate(names, 1)]
+        return replace(case_with("a", summary), volumes=volumes, columns=[{}] * len(names))
+
+    names = ["Größe", "3rd ventricle", "脳", "Lens", "lens!", "Intracranial volume"]
+    cases = [case_of(names[:1], 1e3, {}), case_of(names, 1e3, {"Intracranial volume (mL)": 9.0})]
+    assert [row[2:-3] for row in csv.reader(table_by_case(cases).splitlines())] == [
+        [
+            *("intracranial_volume_ml", "grosse_ml", "segment_3rd_ventricle_ml", "label_3_ml"),
+            *("lens_label_4_ml", "lens_label_5_ml", "segment_intracranial_volume_ml"),
+        ],
+        ["", "1.0", "", "", "", "", ""],
+        ["9.0", "1.0", "2.0", "3.0", "4.0", "5.0", "6.0"],
+    ]
+    (row,) = csv.DictReader(table_by_case([case_of(["Nucleus"], 5e-7, {})]).splitlines())
+    assert row["nucleus_um3"] == "500.0"
+
+
+def test_structures_of_a_bids_dataset_with_a_row_for_each_case(run, tmp_path):
+    for name in ("sub-1", "sub-2"):
+        (tmp_path / "in" / name / "anat").mkdir(parents=True)
+    (tmp_path / "in" / "dataset_description.json").write_text("{}")
+    (tmp_path / "in/sub-1/anat/sub-1_FLAIR.nii").write_text("no image")
+    write_volume(scans.small_head(), "in/sub-2/anat/sub-2_T1w.nii")
+    status, out, _ = run("batch structures in -o out --no-cortex --workers 1 --json")
+    failed, row = rows_of(Path(json.loads(out)["table_by_case"]))
+    assert status == 1 and all(re.fullmatch(r"[a-z][a-z\d_]*", name) for name in row)
+    assert [name for name in failed if failed[name]] == ["case", "status", "warnings", "image"]
+    thalamus, whole = float(row["left_thalamus_ml"]), float(row["intracranial_volume_ml"])
+    assert 5 < thalamus < 12 and row["contrast"] == "T1" and "left_cerebral_cortex_ml" not in row
+    percent = float(row["left_thalamus_of_intracranial_percent"])
+    assert percent == pytest.approx(100 * thalamus / whole, rel=1e-5)
+    assert "brain_stem_fit_score" in row and "brain_stem_asymmetry_percent" not in row
+    long = {one["segment"]: one for one in rows_of(Path("out/structures_volumes.csv"))}
+    assert float(long["Left thalamus"]["volume_ml"]) == thalamus
+    assert long["Brain stem"]["asymmetry_percent"] == ""
+    stem = "out/sub-2/anat/sub-2_desc-structures_dseg"
+    assert "17\tLeft hippocampus" in Path(f"{stem}.tsv").read_text()
+    assert 17 in read_volume(f"{stem}.nii.gz").array
+    assert "*_by_case.csv" in Path("out/.bidsignore").read_text()
 
 
 def test_poor_quality_ranks_a_case_among_the_worst(tmp_path):

@@ -43,6 +43,10 @@ def test_demo_segments_the_head_prints_volumes_and_draws_it(tmp_path):
     picture = sitk.GetArrayFromImage(sitk.ReadImage(tmp_path / "new" / "colin27_tissues.png"))
     bare, coloured = np.split(np.ptp(picture, axis=2) > 0, 2)
     assert not bare.any() and 0.2 < coloured.mean() < 0.6
+    structures = read_segmentation(tmp_path / "new" / "colin27_structures.seg.nrrd")
+    assert len(structures.segments) == 31 and structures.labels.same_grid(scans.head())
+    assert "Left hippocampus" in done.stdout and "Asymmetry (%)" in done.stdout
+    assert (tmp_path / "new" / "colin27_structures.png").is_file()
 
 
 def test_classes_then_measure(run):
@@ -160,6 +164,7 @@ def test_a_cut_brain_says_so_and_mangins_method_has_no_summary(run):
         ("brain flat.nii -o out.nii", "constant"),
         ("brain in.nii.gz -o out.nii --erosion 40", "from 1 to 8 mm"),
         ("tissues in.nii.gz -o out.nii --mask flat.nii", "mask is empty"),
+        ("structures in.nii.gz -o out.nii --mask flat.nii", "mask is empty"),
         ("classes in.nii.gz -o out.nii --mask soft.nii", "Threshold it"),
         ("classes in.nii.gz -o in.nii.gz", "also an input"),
         ("classes in.nii.gz -o flat.nii --mask flat.nii", "also an input"),

@@ -12,7 +12,7 @@ from Testing.support.scans import REPOSITORY
 
 HERE = Path(__file__).parent
 MODULES = ["RobustSeg", "ShapeModelSeg", "WatershedSeg"]
-ATLAS = "classicseg/data/head_atlas.npz"
+MODELS = ["classicseg/data/head_atlas.npz", "classicseg/data/structures.npz"]
 
 
 def run(*command, cwd=None):
@@ -81,7 +81,7 @@ def test_cmake_installs_every_file_and_the_installed_tree_loads(clone, tmp_path)
     run("cmake", "--install", tmp_path / "build", "--prefix", tmp_path / "installed")
     folder = tmp_path / "installed" / "qt-scripted-modules"
     assert {p.relative_to(folder) for p in folder.rglob("*") if p.is_file()} == shipped(clone)
-    assert (folder / ATLAS).read_bytes() == (REPOSITORY / ATLAS).read_bytes()
+    assert all((folder / one).read_bytes() == (REPOSITORY / one).read_bytes() for one in MODELS)
     start_slicer(clone, [folder], folder)
 
 
@@ -93,8 +93,8 @@ def test_a_wheel_and_an_install_from_git_are_alike_and_run_the_demo_elsewhere(cl
     run(*pip, "install", *offline, "--no-compile", "--target", site, f"git+{clone.as_uri()}")
     with zipfile.ZipFile(*tmp_path.glob("classicseg-*.whl")) as wheel:
         packed = {name: wheel.read(name) for name in wheel.namelist() if ".dist-info" not in name}
-    assert packed[ATLAS] == (REPOSITORY / ATLAS).read_bytes()
-    assert b"SynthSeg" in packed["classicseg/data/NOTICE"]
+    assert all(packed[one] == (REPOSITORY / one).read_bytes() for one in MODELS)
+    assert all(name in packed["classicseg/data/NOTICE"] for name in (b"SynthSeg", b"OpenNeuro"))
     installed = (p for p in site.rglob("*") if p.is_file() and p.parent.name != "bin")
     assert packed == {
         p.relative_to(site).as_posix(): p.read_bytes()
@@ -108,7 +108,7 @@ def test_a_wheel_and_an_install_from_git_are_alike_and_run_the_demo_elsewhere(cl
     )
     numbers = json.loads(run(sys.executable, "-I", "-c", command, "demo", "--json", cwd=tmp_path))
     assert numbers["segments"][1]["volume_ml"] == pytest.approx(1000, rel=0.1)
-    assert numbers["contrast"] == "T1"
+    assert numbers["contrast"] == "T1" and len(numbers["structures"]["segments"]) == 31
     assert (tmp_path / numbers["picture"]).stat().st_size > 50_000
     assert all((site / f"{name}Lib" / "logic.py").is_file() for name in MODULES)
 

@@ -15,7 +15,11 @@ from .cases import Case, Cohort, naming, stem_of
 _DESCRIPTION = "dataset_description.json"
 _T1 = ("T1w", "UNIT1")
 _OTHER_CONTRASTS = ("T2w", "FLAIR", "PDw")
-_ANY_CONTRAST = ("brain", "tissues")  # The methods that take them
+_BESIDE_T1 = {
+    "brain": _OTHER_CONTRASTS,
+    "tissues": _OTHER_CONTRASTS,
+    "structures": ("T2w", "FLAIR"),
+}
 _MICROSCOPY = ("micr/*.tif", "micr/*.btf", "micr/*.png")
 _NOT_SCANS = r"^\.|_part-(phase|real|imag)|_photo\."
 # From BIDS 1.11's schema: the entities that our files may have before "desc", in their order
@@ -44,9 +48,9 @@ def is_bids(folder: Path) -> bool:
 
 def _suffixes(method: str, pattern: str) -> tuple[str, ...]:
     """In order of preference. A pattern that names one asks for it alone."""
-    if method not in _ANY_CONTRAST:
+    if method not in _BESIDE_T1:
         return _T1
-    known = _T1 + _OTHER_CONTRASTS
+    known = _T1 + _BESIDE_T1[method]
     return tuple(suffix for suffix in known if suffix in pattern) or known
 
 
@@ -126,7 +130,7 @@ def describe_dataset(dataset: Path, output: Path) -> None:
         "DatasetLinks": {"raw": dataset.as_uri()},
     }
     write_text(path, json.dumps(description, indent=2))
-    write_text(output / ".bidsignore", "*_volumes.csv\n*_report.html\n*_run.json\n")
+    write_text(output / ".bidsignore", "*_volumes.csv\n*_by_case.csv\n*_report.html\n*_run.json\n")
     if (samples := dataset / "samples.tsv").is_file():  # Required wherever there is microscopy
         write_text(output / samples.name, samples.read_text("utf-8-sig", "replace"))
 

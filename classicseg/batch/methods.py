@@ -10,6 +10,7 @@ from ..core.segments import Segmentation
 from ..robust.classify import find_classes
 from ..robust.parameters import ClassParameters
 from ..shape.fit import FitParameters, fit_shape_model
+from ..structures.segment import StructureParameters, segment_structures
 from ..tissues.classify import TissueParameters, segment_tissues
 
 
@@ -35,6 +36,13 @@ METHODS = {
         "CSF (1), grey (2) and white matter (3)",
         TissueParameters,
         segment_tissues,
+        "brain_mask",
+    ),
+    "structures": Method(
+        "Brain structures of an MR head (T1, T2 or FLAIR) by the built-in model, in FreeSurfer's "
+        "label values",
+        StructureParameters,
+        segment_structures,
         "brain_mask",
     ),
     "classes": Method(

@@ -23,7 +23,8 @@ from .local import Outcomes, run_locally
 from .methods import METHODS
 from .report import write_report
 from .state import STATE, drop_outdated, state_of, summaries
-from .summary import CaseResult, case_result, volume_table, with_outliers
+from .summary import CaseResult, case_result, with_outliers
+from .tables import table_by_case, volume_table
 from .work import Outcome, Task, digest
 
 ENDINGS = (".seg.nrrd", ".nrrd", ".nii.gz", ".nii", ".mha", ".mgz", ".tif")
@@ -35,10 +36,11 @@ class BatchResult:
 
     Attributes:
         cases: A `CaseResult` for each case, in the given order.
-        table: The CSV file of volumes.
+        table: The CSV file of volumes, with a row for each segment of each case.
         report: The HTML file with a picture of each case.
         record: The JSON file with the version, the parameters and each case's files and summary.
         warnings: What of the input was not used.
+        table_by_case: The CSV file with one row for each case, for statistics programs.
     """
 
     cases: tuple[CaseResult, ...]
@@ -46,6 +48,7 @@ class BatchResult:
     report: Path
     record: Path
     warnings: tuple[str, ...]
+    table_by_case: Path
 
     @property
     def failed(self) -> tuple[CaseResult, ...]:
@@ -73,7 +76,7 @@ def run_batch(
     """Segment every case that is not finished yet. A case that fails is reported, and raises nothing.
 
     Args:
-        method: "brain", "tissues", "classes" or "shape".
+        method: "brain", "tissues", "structures", "classes" or "shape".
         source: A folder, a BIDS dataset, or a table with the column image and perhaps name and mask.
         output: A folder. It is made if needed.
         parameters: The method's settings.
@@ -90,7 +93,7 @@ def run_batch(
             finished before is kept.
 
     Returns:
-        Each case's status and volumes, and the paths of the table and the report.
+        Each case's status and volumes, and the paths of the tables and the report.
 
     Raises:
         InputError: An argument is unusable, the source holds no cases, or the output cannot be written.
@@ -127,10 +130,11 @@ def run_batch(
     progress(0, "Finding the cases")
     cohort, names = _cases(source, output, method, pattern or "*", ending)
     cases, warnings = cohort.cases, cohort.warnings
-    table, report, record = summaries(output, method)
+    table, by_case, report, record = summaries(output, method)
     make_folder(output)
-    check_output(table, [source], [".csv"])
-    _check_closed(table)
+    for path in (table, by_case):
+        check_output(path, [source], [".csv"])
+        _check_closed(path)
     if bids := is_bids(source):
         describe_dataset(source, output)
     if bids and ending != ENDINGS[0] and not all(name.endswith(ending) for name in names):
@@ -164,11 +168,12 @@ def run_batch(
     }
     write_report(report, results, run)
     write_text(record, json.dumps(run | {"cases": list(map(summary_of, results))}, indent=2))
-    _check_closed(table)
-    write_text(table, volume_table(results))
+    for path, text in ((table, volume_table(results)), (by_case, table_by_case(results))):
+        _check_closed(path)
+        write_text(path, text)
     drop_outdated(output, method)
     progress(1, "Done")
-    return BatchResult(tuple(results), table, report, record, warnings)
+    return BatchResult(tuple(results), table, report, record, warnings, by_case)
 
 
 def summary_of(case: CaseResult) -> dict[str, Any]:

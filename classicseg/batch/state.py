@@ -24,8 +24,9 @@ def is_output(path: Path, folders: tuple[Path, ...]) -> bool:
 
 
 def summaries(folder: Path, method: str) -> list[Path]:
-    """The table, the report and the record."""
-    return [folder / f"{method}_{name}" for name in ("volumes.csv", "report.html", "run.json")]
+    """The two tables, the report and the record."""
+    names = ("volumes.csv", "by_case.csv", "report.html", "run.json")
+    return [folder / f"{method}_{name}" for name in names]
 
 
 def set_summaries_aside(folder: Path, method: str) -> None:

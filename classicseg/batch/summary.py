@@ -1,8 +1,5 @@
-"""What became of each case, which ones stand out, and the table of volumes."""
+"""What became of each case, and which ones stand out."""
 
-import csv
-import io
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..imageops.estimators import NORMAL_SCALE
-from ..measure.volumes import SegmentVolume, cell_text, fitting_unit, unit_for
+from ..measure.volumes import SegmentVolume, cell_text, unit_for
 from .cases import Case
 from .work import Outcome
 
@@ -139,54 +136,6 @@ def _with_odd_volumes(cases: Sequence[CaseResult]) -> list[CaseResult]:
         return _noted(case, notes)
 
     return list(map(marked, cases))
-
-
-def volume_table(cases: Sequence[CaseResult]) -> str:
-    """CSV, with a row for each segment of each case, and one for a case that failed.
-
-    The summary's columns come last, so that the others have the same place with and without them.
-    """
-    figures = list(dict.fromkeys(heading for case in cases for heading in case.summary))
-    extras = list(dict.fromkeys(name for case in cases for more in case.columns for name in more))
-    units = {"volume_ml": 1e-3, "volume_mm3": 1.0}
-    if fitting_unit([one for case in cases for one in case.volumes])[0] == "µm³":
-        units["volume_um3"] = 1e9
-    text = io.StringIO()
-    table = csv.writer(text)
-    names = [
-        *("case", "status", "label", "segment", "voxels"),
-        *units,
-        "touches_border",
-        *(name.lower().replace(" ", "_") for name in extras),
-        *("warnings", "image", "segmentation"),
-    ]
-    table.writerow([*names, *(_column_name(heading, names) for heading in figures)])
-    for case in cases:
-        rows: list[list[object]] = [
-            [
-                *(one.label, one.name, one.voxels),
-                *(float(f"{one.volume_mm3 * factor:.7g}") for factor in units.values()),
-                "yes" if one.touches_border else "no",
-                *(more[name] for name in extras),
-            ]
-            for one, more in zip(case.volumes, case.columns, strict=True)
-        ]
-        for row in rows or [[""] * (4 + len(units) + len(extras))]:
-            ends = " ".join(case.notes), str(case.image or ""), str(case.output or "")
-            whole = (case.summary.get(heading, "") for heading in figures)
-            table.writerow(map(_inert, (case.name, case.status, *row, *ends, *whole)))
-    return text.getvalue()
-
-
-def _column_name(heading: str, taken: Sequence[str]) -> str:
-    """As ``intracranial_volume_ml``, and never the name of a column of the segments."""
-    name = "_".join(re.findall(r"\w+", heading.lower().replace("µ", "u").replace("³", "3")))
-    return f"scan_{name}" if name in taken else name
-
-
-def _inert(cell: object) -> object:
-    """A spreadsheet would take such text for a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
 
 
 def _unusual(volume: SegmentVolume, median: float) -> str:

@@ -60,7 +60,8 @@ def _batch(options: argparse.Namespace) -> None:
     for case in result.cases:
         for note in case.notes:
             print(f"classicseg: {case.status}: {case.name}: {note}", file=sys.stderr)
-    files = {name: str(getattr(result, name)) for name in ("table", "report", "record")}
+    written = ("table", "table_by_case", "report", "record")
+    files = {name: str(getattr(result, name)) for name in written}
     if not report_json(
         options, result.warnings, cases=list(map(summary_of, result.cases)), **files
     ):
@@ -70,6 +71,6 @@ def _batch(options: argparse.Namespace) -> None:
         print(
             f"{len(result.cases)} cases: {tally}." + f" {skipped} were done before." * bool(skipped)
         )
-        print(f"Volumes: {result.table}\nReport:  {result.report}")
+        print(f"Volumes: {result.table}\nBy case: {result.table_by_case}\nReport:  {result.report}")
     if result.failed:
         raise ClassicSegError(f"{len(result.failed)} of {len(result.cases)} cases failed.")

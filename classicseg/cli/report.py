@@ -58,23 +58,21 @@ def report(
     options: argparse.Namespace, result: Segmentation, volumes: list[SegmentVolume], **more: Any
 ) -> None:
     """The volumes of a result, as a table over its summary or, with all its estimates, as JSON."""
-    if report_json(
-        options,
-        result.warnings,
-        segments=[asdict(v) for v in volumes],
-        **result.estimates(),
-        **more,
-    ):
+    if report_json(options, result.warnings, **numbers_of(result, volumes), **more):
         return
     if volumes:
-        _print_volumes(result, volumes)
+        print_volumes(result, volumes)
     else:
         print(f"{len(count_labels(result.labels.array))} regions")
     if lines := summary_lines(result.summary()):
         print("", *lines, sep="\n")
 
 
-def _print_volumes(result: Segmentation, volumes: list[SegmentVolume]) -> None:
+def numbers_of(result: Segmentation, volumes: list[SegmentVolume]) -> dict[str, Any]:
+    return {"segments": [asdict(v) for v in volumes], **result.estimates()}
+
+
+def print_volumes(result: Segmentation, volumes: list[SegmentVolume]) -> None:
     unit, factor = fitting_unit(volumes)
     more_columns = result.columns()
     print_table(
@@ -95,11 +93,15 @@ def _print_volumes(result: Segmentation, volumes: list[SegmentVolume]) -> None:
 
 def report_json(options: argparse.Namespace, warnings: Sequence[str], **numbers: Any) -> bool:
     """Show the warnings, and the numbers if JSON was asked for. Returns whether it was."""
-    for warning in warnings:
-        print(f"classicseg: warning: {warning}", file=sys.stderr)
+    print_warnings(warnings)
     if options.json:
         print(json.dumps({**numbers, "warnings": list(warnings)}, indent=2, allow_nan=False))
     return bool(options.json)
+
+
+def print_warnings(warnings: Sequence[str]) -> None:
+    for warning in warnings:
+        print(f"classicseg: warning: {warning}", file=sys.stderr)
 
 
 def print_table(headings: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

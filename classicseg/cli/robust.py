@@ -1,14 +1,10 @@
-"""The commands of RobustSeg: demo, brain, tissues and classes."""
+"""The commands that need nothing but a scan: brain, tissues, structures and classes."""
 
 import argparse
 from functools import partial
 from pathlib import Path
 
 from ..batch.methods import METHODS, Method
-from ..data import SAMPLE_HEAD
-from ..io import check_output, read_volume
-from ..io.write import make_folder
-from ..tissues.classify import segment_tissues
 from .options import (
     Commands,
     add_command,
@@ -22,17 +18,10 @@ from .report import finish, progress_bar
 
 
 def add_commands(commands: Commands) -> None:
-    demo = add_command(
-        commands, "demo", "Segment the tissues of the bundled head, and draw them", _demo
-    )
-    demo.add_argument(
-        "-o", "--output", metavar="DIR", type=Path, default=Path("classicseg-demo"),
-        help="folder for the results (default: %(default)s)",
-    )  # fmt: skip
-
     masks = {
         "brain": "label only inside this mask",
         "tissues": "brain mask to use, in place of skull stripping",
+        "structures": "brain mask to use, in place of skull stripping",
         "classes": "estimate and label only inside this mask",
     }
     for name, mask_help in masks.items():
@@ -43,19 +32,6 @@ def add_commands(commands: Commands) -> None:
         add_picture_argument(parser)
         if name == "classes":
             add_pick_argument(parser)
-
-
-def _demo(options: argparse.Namespace) -> None:
-    make_folder(options.output)
-    options.picture = options.output / "colin27_tissues.png"
-    options.output = options.output / "colin27_tissues.seg.nrrd"
-    check_output(options.output)
-    image = read_volume(SAMPLE_HEAD)
-    with progress_bar(options) as progress:
-        result = segment_tissues(image, progress=progress)
-    finish(options, image, result)
-    if not options.json:
-        print(f"\nSegmentation: {options.output}\nPicture:      {options.picture}")
 
 
 def _segment(method: Method, options: argparse.Namespace) -> None:
