@@ -30,10 +30,13 @@ class ShapeModelSeg(ScriptedLoadableModule):
             parent,
             _("ShapeModelSeg: Train and Fit"),
             _(
-                "Active shape models, refined by demons registration. "
-                "Label a few scans, and the rest label themselves. Under Train a model, add the "
-                "labelled scans, train and save. Under Fit a model, choose a new scan and click "
-                "Fit. To try it without data, click Examples among the training cases."
+                "Brain structures in one click: choose an MR head (T1, T2 or FLAIR) and click Fit. "
+                "The built-in model labels the ventricles, deep nuclei, hippocampi, cortex and "
+                "white matter. For anything else there are active shape models, refined by demons "
+                "registration: label a few scans, and the rest label themselves. Under Train a "
+                "model, add the labelled scans, train and save. Under Fit a model, choose a new "
+                "scan and click Fit. To try it without data, click Examples among the training "
+                "cases."
             ),
             [
                 "Duta and Sonka (1998). Segmentation and interpretation of MR brain images: an "

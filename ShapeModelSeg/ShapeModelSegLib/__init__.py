@@ -1,4 +1,4 @@
-"""ShapeModelSeg: label a few scans, and the rest label themselves."""
+"""ShapeModelSeg: the brain's structures in one click, and others from a few labelled scans."""
 
 from .logic import ShapeModelSegLogic
 

@@ -15,10 +15,12 @@ from classicseg import (
     FitResult,
     InputError,
     ShapeModel,
+    StructureParameters,
     TrainingParameters,
     fit_shape_model,
     read_shape_model,
     read_training_cases,
+    segment_structures,
     train_shape_model,
     write_shape_model,
 )
@@ -40,10 +42,11 @@ _WARNINGS = "ShapeModelSeg.train.Warnings"
 
 
 class ShapeModelSegLogic(SceneLogic):
-    """Train or load an active shape model, then fit it.
+    """Label the brain's structures by the built-in model, or train or load a model and fit that.
 
-    The attribute `model` is the current `ShapeModel`, or None. It is saved as a file, not in the
-    scene. An error or a cancel leaves the scene and the current model as they were.
+    The attribute `model` is the current `ShapeModel`, or None; it is never the built-in one. It is
+    saved as a file, not in the scene. An error or a cancel leaves the scene and the current model
+    as they were.
 
     Args:
         scene: The MRML scene. None takes the Slicer application's.
@@ -59,6 +62,50 @@ class ShapeModelSegLogic(SceneLogic):
     def __init__(self, scene: Node = None) -> None:
         super().__init__(scene)
         self.model: ShapeModel | None = None
+
+    @staged
+    def segmentStructures(
+        self,
+        volumeNode: Node,
+        outputNode: Node = None,
+        *,
+        parameters: StructureParameters | None = None,
+        maskNode: Node = None,
+        maskSegmentID: str | None = None,
+        progress: Progress = silent,
+    ) -> Stages[Node]:
+        """Label the brain's structures in an MR head (T1, T2 or FLAIR) by the built-in model. See
+        `segment_structures`.
+
+        Args:
+            volumeNode: The scalar volume node to work on, raw or skull-stripped. It is not changed.
+            outputNode: A segmentation node, or None for a new one. This method's earlier segments
+                in it are replaced, and all others are kept.
+            parameters: A `StructureParameters`, or None for the defaults.
+            maskNode: A segmentation or label map node of the brain, in place of skull stripping.
+            maskSegmentID: The ID or name of one segment of `maskNode`. None takes all, but for
+                those that the result replaces.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The segmentation node, in FreeSurfer's label values and colours. Its `statisticsTable`
+            has each volume's fraction of the intracranial volume, its asymmetry and its fit score.
+
+        Raises:
+            InputError: A node is missing or of the wrong kind, or `segment_structures` refuses the
+                input.
+
+        Example:
+            structures = logic.segmentStructures(getNode("Colin27"))
+        """
+        parameters = checked_parameters(parameters, StructureParameters)
+        check_output_node(outputNode, self.scene)
+        # Not "structures", under which `pickStructures` keeps its segments.
+        image, mask = self._imageAndMask("anatomy", volumeNode, outputNode, maskNode, maskSegmentID)
+        result = yield from computed(
+            lambda: segment_structures(image, parameters, brain_mask=mask, progress=progress)
+        )
+        return self._store(result, "anatomy", volumeNode, outputNode, image, parameters)
 
     @staged
     def train(

@@ -27,6 +27,8 @@ class ModeSliders:
     def update(self) -> None:
         panel = self._panel
         model: ShapeModel | None = panel.logic.model
+        if "builtin" in panel.shownTasks():
+            model = None
         panel.ui.modeSection.visible = model is not None
         if model is not self._model or not all(map(slicer.mrmlScene.IsNodePresent, self._nodes)):
             self.hide()

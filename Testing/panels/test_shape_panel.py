@@ -6,13 +6,73 @@ from PyQt5.QtCore import Qt
 import classicseg
 from Testing.desktop import user
 from Testing.desktop.pythonqt import ANSWERS
+from Testing.support import scans
 from Testing.support.host import labels_of
 from Testing.support.shapes import coronal, trained
 
 
+def test_the_brains_structures_take_one_click_and_come_back_with_the_scene(app, tmp_path):
+    volume, panel = app.load_volume(scans.small_head()), app.open_panel("ShapeModelSeg")
+    volume.SetAndObserveTransformNodeID(app.add_transform(np.eye(4) + 80 * np.eye(4, k=3)).GetID())
+    user.apply(panel)
+    output, table = panel.ui.outputSelector.currentNode(), user.cells(panel.result.table)
+    assert list(table) == ["Segment", "Volume [mL]", "% of ICV", "Asym. %", "Fit score", "Note"]
+    stem = table["Segment"].index("Brain stem")
+    assert table["Asym. %"][stem] == "-" and 0.8 < float(table["% of ICV"][stem]) < 2.5
+    assert len(table["Segment"]) == 31 and panel.logic.model is None
+    assert "Intracranial volume" in panel.result.summaryLabel.text
+
+    display, ids = output.GetDisplayNode(), output.GetSegmentation().GetSegmentIDs()
+    hidden = {int(one.split(".")[-1]) for one in ids if not display.GetSegmentVisibility3D(one)}
+    assert hidden == {2, 3, 7, 8, 41, 42, 46, 47} and all(map(display.GetSegmentVisibility, ids))
+    views = app.yellow, app.green, app.red
+    place = [view.node.GetSliceToRAS().GetElement(axis, 3) for axis, view in enumerate(views)]
+    assert place == pytest.approx([80 - 20, -3, 0], abs=6)  # The left pallidum
+
+    panel.logic.pickStructures(output, [place], output)
+    assert set(ids) < set(output.GetSegmentation().GetSegmentIDs())
+    output.SetAttribute("ClassicSeg.Latest", "ShapeModelSeg.anatomy")
+    assert app.scene.WriteToMRB(str(tmp_path / "saved.mrb"))
+    app.open(tmp_path / "saved.mrb")
+    app.processEvents()
+    assert user.cells(panel.result.table) == table
+
+
+def test_switching_between_the_built_in_model_and_ones_own(app, tmp_path):
+    classicseg.write_shape_model(trained(2).model, path := tmp_path / "model.npz")
+    panel = app.open_panel("ShapeModelSeg")
+    ui, editors = panel.ui, panel.controls.editors
+
+    def is_built_in():
+        app.processEvents()
+        own = ui.startSelector, editors["last_step"], ui.modeSection
+        states = {ui.ownButton.checked, ui.saveButton.enabled, *(one.visible for one in own)}
+        assert states == {not ui.builtInButton.checked} == {not editors["cortex"].visible}
+        return ui.builtInButton.checked
+
+    user.click(editors["cortex"])
+    assert is_built_in() and panel.parameters() == classicseg.StructureParameters(cortex=False)
+    panel.settings.set("model", str(path))  # All that a scene of version 0.1.0 holds
+    assert not is_built_in() and app.scene.WriteToMRB(str(tmp_path / "own.mrb"))
+    user.click(ui.shapeBox)
+    user.click(ui.builtInButton)
+    assert is_built_in() and app.scene.GetFirstNodeByName("Lens shape") is None
+    assert panel.logic.model is not None and app.scene.WriteToMRB(str(tmp_path / "built-in.mrb"))
+    app.scene.Clear(0)
+    assert is_built_in()
+    for name in ("own", "built-in"):
+        app.open(tmp_path / f"{name}.mrb")
+        assert is_built_in() == (name == "built-in")
+    ANSWERS.append(path)
+    user.click(ui.loadButton)
+    assert not is_built_in()
+
+
 def test_examples_train_save_fit_and_a_saved_scene_that_finds_its_model(app, tmp_path):
     panel = app.open_panel("ShapeModelSeg")
+    user.click(panel.ui.ownButton)
     assert "no model yet" in panel.ui.applyReason.text and not panel.ui.saveButton.enabled
+    user.click(panel.ui.builtInButton)
     user.click(panel.ui.trainButton)
     assert "at least one" in panel.ui.applyReason.text
     user.click(panel.ui.examplesButton)

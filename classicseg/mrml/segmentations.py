@@ -123,6 +123,12 @@ def segment_labelmap(node: Node, segment_id: str) -> Volume | None:
     return to_world(Volume(inside.view(np.uint8), matrix), node) if inside.any() else None
 
 
+def segment_centre(node: Node, segment_id: str) -> np.ndarray | None:
+    """A segment's centre of mass in world RAS, or None if it is empty."""
+    part = segment_labelmap(node, segment_id)
+    return None if part is None else part.to_ras(np.argwhere(part.array).mean(axis=0))
+
+
 def segments_under(node: Node, points: np.ndarray, first: Sequence[str]) -> list[str]:
     """For each RAS point a segment that holds it: one of `first`, or else the last visible one.
 

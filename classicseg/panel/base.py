@@ -57,6 +57,10 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
     def resultNode(self) -> Node:
         return self.settings.reference("Output")
 
+    def shownTasks(self) -> set[str]:
+        """The words in a widget's property ``tasks`` that show it now."""
+        return {self.task()}
+
     def whyNot(self) -> str:
         """Why Apply is disabled, or nothing."""
         if self.volume is not None:
@@ -121,8 +125,9 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         if not self.hasObserver(self.settings.node, "ModifiedEvent", self._refreshSoon):
             self.addObserver(self.settings.node, "ModifiedEvent", self._refreshSoon)
         with self.controls.showing():
+            shown = self.shownTasks()
             for widget, tasks in self._byTask:
-                widget.visible = self.task() in tasks
+                widget.visible = not shown.isdisjoint(tasks)
             reason = self._reason()
             self.ui.inputs.enabled = not self.runner.busy
             self.ui.applyButton.enabled = not reason

@@ -1,5 +1,6 @@
 """The panels' calls into the Slicer application: its views, its dialogs and its other modules."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -76,6 +77,13 @@ def align_slices(volume: Node) -> None:
         view.RotateToVolumePlane(volume)
         if (logic := slicer.app.applicationLogic().GetSliceLogic(view)) is not None:
             logic.SnapSliceOffsetToIJK()
+
+
+def jump_slices(ras: Iterable[float]) -> None:
+    """Scroll every slice view to a point."""
+    point = [float(one) for one in ras]
+    for view in nodes_of("vtkMRMLSliceNode"):
+        view.JumpSliceByOffsetting(*point)
 
 
 def normal_of(view: Node) -> np.ndarray:

@@ -83,6 +83,9 @@ class ResultSection:
 def _shortened(columns: dict[str, list[object]]) -> dict[str, list[object]]:
     """What fits a panel. The table node has the rest."""
     headings = {"Segment": _("Segment"), "Mean": _("Mean level"), "Fit score": _("Fit score")}
+    if "Of intracranial (%)" in columns:
+        del headings["Mean"]
+        headings |= {"Of intracranial (%)": _("% of ICV"), "Asymmetry (%)": _("Asym. %")}
     for name in columns:
         if name.startswith("Volume"):
             headings[name] = _("Volume") + name.removeprefix("Volume")
