@@ -18,12 +18,12 @@ from . import user
 from .application import Application
 from .views import SIZE
 
-_PANEL = 430
+_PANEL, _WIDE_PANEL = 430, 650
 
 
-def save(application, path):
+def save(application, path, width):
     window = application.window
-    window.resize(_PANEL, 2 * SIZE)
+    window.resize(width, 2 * SIZE)
     application.processEvents()
     panel = window.grab().toImage()
     views = application.red, application.view3d, application.green, application.yellow
@@ -78,16 +78,10 @@ def watershed(application):
 
 
 def shape(application):
+    application.load_volume(head(), "Colin27")
     panel = application.open_panel("ShapeModelSeg")
-    user.click(panel.ui.trainButton)
-    user.click(panel.ui.examplesButton)
-    user.click(panel.ui.applyButton)
-    user.wait(panel.runner)
-    user.click(panel.ui.fitButton)
     user.apply(panel)
     user.click(panel.result.show3DButton)
-    user.click(panel.ui.meanButton)
-    user.click(panel.ui.shapeBox)
 
 
 def main(folder):
@@ -96,7 +90,7 @@ def main(folder):
             application = Application(Path(scratch), patch)
             use(application)
             turn_3d(application)
-            save(application, folder / f"{name}.png")
+            save(application, folder / f"{name}.png", _WIDE_PANEL if use is shape else _PANEL)
             application.quit()
 
 
