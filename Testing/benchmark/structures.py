@@ -15,6 +15,7 @@ from classicseg.structures.model import structure_model
 from classicseg.structures.names import VALUES
 from classicseg.tissues import priors
 from Testing.benchmark.tools import row, target, whole_process
+from Testing.support import heads
 from Testing.support.phantoms import dice
 from Testing.support.scans import DATA
 
@@ -32,9 +33,9 @@ NINE = {  # MICCAI's and DLMUSE's values, left and right
 HELD_OUT = ("1011", "1012", "1013", "1014", "1015", "1017", "1036")
 
 
-def overlaps(path, reference):
+def overlaps(image, truth):
     """For each of the nine, the mean Dice of its two sides."""
-    result, truth = segment_structures(read_volume(path)), read_volume(reference)
+    result = segment_structures(image)
     found = result.labels.array
     scores = [
         np.mean(
@@ -58,7 +59,9 @@ def structures():
     for title, cases, least in (("MICCAI", miccai(), 0.81), ("IXI", ixi, 0.77)):
         table = {}
         for path, reference in cases:
-            table[path.name], ventricles, result = overlaps(path, reference)
+            table[path.name], ventricles, result = overlaps(
+                read_volume(path), read_volume(reference)
+            )
             own = table[path.name]
             row(
                 path.name[:6],
@@ -79,6 +82,18 @@ def structures():
             )
 
 
+def huge_ventricles():
+    """three MICCAI scans whose ventricles were stretched"""
+    for path, reference in [
+        case for case in miccai() if case[0].name[:4] in ("1011", "1013", "1036")
+    ]:
+        image, truth = heads.with_huge_ventricles(
+            read_volume(path), read_volume(reference), (51, 52)
+        )
+        scores, ventricles, _ = overlaps(image, truth)
+        row(path.name[:4], mean=np.mean(scores), ventricle=scores[0], of_mL=round(ventricles))
+
+
 def structure_steps():
     """each step left out, on the seven MICCAI scans that were not used in tuning"""
     model = structure_model()
@@ -94,7 +109,11 @@ def structure_steps():
     }
     for name, change in variants.items():
         with patch.object(*change):
-            scores = [overlaps(*case)[0] for case in miccai() if case[0].name[:4] in HELD_OUT]
+            scores = [
+                overlaps(*map(read_volume, case))[0]
+                for case in miccai()
+                if case[0].name[:4] in HELD_OUT
+            ]
         row(name, mean=np.mean(scores), lowest=np.mean(scores, axis=1).min())
 
 
@@ -161,5 +180,11 @@ def structure_cost():
 
 SECTIONS = {
     section.__name__: section
-    for section in (structures, structure_steps, structure_repeatability, structure_cost)
+    for section in (
+        structures,
+        huge_ventricles,
+        structure_steps,
+        structure_repeatability,
+        structure_cost,
+    )
 }

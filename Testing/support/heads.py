@@ -93,3 +93,17 @@ def slab(volume, brain, low, high):
     filled = np.flatnonzero(brain.any(axis=(1, 2)))
     first, stop = (int(filled[0] + part * len(filled)) for part in (low, high))
     return Volume(volume.array[first:stop], shifted(volume.ijk_to_ras, (0, 0, first)))
+
+
+def with_huge_ventricles(image, labels, values):
+    """Both, with the brain pushed up to 10 mm away from the labels of these values."""
+    density = ndimage.gaussian_filter(np.isin(labels.array, values).astype("f4"), 6 / image.spacing)
+    inwards = np.array(np.gradient(density, *image.spacing))
+    inwards *= 2.5 / np.abs(inwards).max() / image.spacing[:, None, None, None]
+    places = np.indices(image.shape, np.float32)
+    for _ in range(4):  # In small steps, so that nothing folds
+        places += [ndimage.map_coordinates(part, places, order=1) for part in inwards]
+    return tuple(
+        one.with_array(ndimage.map_coordinates(one.array, places, order=order))
+        for one, order in ((image, 1), (labels, 0))
+    )

@@ -40,6 +40,9 @@ _BLURS, _STEPS = (1.5, 0.0), 3  # mm, and steps at each
 _GUESS_WEIGHT, _FLUID_GUESS_WEIGHT = 0.05, 1.0  # Over that of the scan
 _MISFIT = 0.3  # Of the grey-white contrast
 _LEAST_CONTRAST = 0.1  # Of the brain's level
+_FLAIR_CONTRAST = (
+    0.6  # Its grey matter varies more than it differs from white, so only CSF is trusted.
+)
 _SPREAD_WEIGHT = 0.3  # Of the variance between the atlas's maps
 _INLIERS = 2.0  # Standard deviations
 _DEEP_WEIGHT, _DEEP_REACH = 2.0, 8.0  # Extra, within so many mm
@@ -48,7 +51,7 @@ _SUBSAMPLING = 3
 
 def fit_interior(fit: AtlasFit) -> AtlasFit:
     """The same fit with a finer deformation."""
-    atlas, (_, grey, white) = fit.atlas, fit.levels
+    atlas, (csf, grey, white) = fit.atlas, fit.levels
     used = fit.seen & (atlas.envelope < 0) & every_other(fit.seen.shape)
     field = Deformation(used, VOXEL, _ELASTICITY, fit.coefficients, sparseness=2)
     levels = fit.image[used]
@@ -57,7 +60,10 @@ def fit_interior(fit: AtlasFit) -> AtlasFit:
     deep = resize(atlas.probability(_DEEP), grid_shape(ROUGH_VOXEL)) > 0.25
     deep = smooth(dilate(deep, _DEEP_REACH, ROUGH_VOXEL), 1)
     weights = 1 + _DEEP_WEIGHT * resize_roughly(deep, used.shape)[used]
-    noise = (_MISFIT * max(abs(white - grey), _LEAST_CONTRAST)) ** 2
+    is_flair = csf < white < grey
+    noise = (
+        _MISFIT * max(abs(white - grey), _FLAIR_CONTRAST if is_flair else _LEAST_CONTRAST)
+    ) ** 2
     start, few = moved(fit.change, field.points), slice(None, None, _SUBSAMPLING)
     for blur in _BLURS:
         places = start + field.displacements()

@@ -18,6 +18,7 @@ STATUSES = ("failed", "doubtful", "outlying", "ok")
 _FEWEST = 5  # Cases, for a cohort to say what is usual
 _FAR = 3.5  # Robust standard deviations
 _LEAST_SPREAD = 0.05  # Of the logarithm. People differ by more, even if a few cases happen not to.
+_FEW_SEGMENTS, _MANY_MARGIN = 5, 1.3  # Keeps 31 segments about as rarely flagged by chance as three
 _EMPTY_MM3 = 1e-30  # Stands for a volume of 0, which has no logarithm.
 _QUALITY = "Quality"  # The heading under which a summary scores its result, from 0 to 1
 _LEAST_QUALITY_SPREAD = 0.05
@@ -121,6 +122,9 @@ def _with_odd_volumes(cases: Sequence[CaseResult]) -> list[CaseResult]:
     logs = np.log(np.maximum(sizes, _EMPTY_MM3))
     middles = np.median(logs, axis=0)
     spreads = np.maximum(NORMAL_SCALE * np.median(np.abs(logs - middles), axis=0), _LEAST_SPREAD)
+    if len(usual) > _FEW_SEGMENTS:
+        # Among many segments, some spread is too small by chance, and would flag sound cases.
+        spreads = _MANY_MARGIN * np.maximum(spreads, np.median(spreads))
 
     def marked(case: CaseResult) -> CaseResult:
         if case.status == "failed":

@@ -22,7 +22,8 @@ _SPREAD = 0.6  # Of the grey-white contrast. Nuclei differ so little that the pr
 _LEAST_CONTRAST = 0.15  # Of white matter's level
 _FREEDOM = 4  # Degrees, of Student's t
 _ROUNDS, _SAMPLES = 2, 50_000
-_CSF_BOUNDARY, _BRIGHT_CSF_BOUNDARY = 0.55, 0.6  # Of the way from CSF to the tissue beside it
+_CSF_BOUNDARY = 0.55  # Of the way from CSF to the tissue beside it
+_T2_BOUNDARY, _FLAIR_BOUNDARY = 0.48, 0.75  # Chosen so that two people's scans agree with their T1
 _FLUID_PRIOR_WEIGHT = 0.05  # Of the log odds
 _PLEXUS_PRIOR, _PLEXUS_UP_TO, _PLEXUS_RADIUS = 0.15, 0.9, 2.0  # The last is in mm.
 _CHUNK = 1 << 15
@@ -78,7 +79,10 @@ def deep_classes(view: DeepView, model: StructureModel) -> tuple[np.ndarray, np.
     spread = _SPREAD * max(abs(1 - view.grey), _LEAST_CONTRAST)
     few = slice(None, None, len(cells) // _SAMPLES + 1)
     means = _class_levels(rows[cells[few], FLUIDS:], levels[few], view, spread)
-    boundary = _CSF_BOUNDARY if view.csf < view.grey else _BRIGHT_CSF_BOUNDARY
+    if view.csf > view.grey:
+        boundary = _T2_BOUNDARY
+    else:
+        boundary = _FLAIR_BOUNDARY if view.grey > 1 else _CSF_BOUNDARY
 
     def part(start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         priors, own = rows.take(cells[start : start + _CHUNK], 0), levels[start : start + _CHUNK]

@@ -40,11 +40,12 @@ class StructureResult(HeadResult):
             "Of intracranial (%)": [percent * counts.get(value, 0) for value in values],
             "Asymmetry (%)": [asymmetries.get(value) for value in values],
             "Fit score": [self.scores[value] for value in values],
+            "Doubtful": ["yes" if value in self.doubtful else "no" for value in values],
         }
 
     def estimates(self) -> dict[str, Any]:
         """The attributes, with each of the columns by label value, as JSON can hold them."""
-        fractions, asymmetries, _ = self.columns().values()
+        fractions, asymmetries, *_ = self.columns().values()
         return super().estimates() | {
             "scores": self.scores,
             "doubtful": list(self.doubtful),

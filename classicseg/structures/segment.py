@@ -21,6 +21,7 @@ from .names import VALUES, structure_segments
 from .result import StructureResult
 
 _DOUBTFUL = 0.25  # Empirical: the benchmark's T1 scans score more for every structure.
+_MOST_TURN = 0.5  # The cosine of 60 degrees: further than a head turns in a coil
 _THICK_SLICE = 3.5  # mm: half the height of the smallest nuclei
 
 
@@ -88,6 +89,11 @@ def analysed(
     settings = TissueParameters(algorithm="atlas")
     given = None if brain_mask is None else mask_on_grid(brain_mask, volume)
     head = prepared(volume, settings, given)
+    if not head.is_human_sized:
+        raise InputError(
+            "The field of view is not that of a human head, and the built-in model is of the human "
+            "brain. Check the voxel size, or train a shape model of your own."
+        )
     given = None if given is None else head.orientation.apply(given)[head.box]
     found = find_brain(head, settings, given, False, portion(progress, 0.05, 0.6))
     tissues = classify(found, head.spacing, settings, portion(progress, 0.6, 1))
@@ -119,6 +125,13 @@ def _result(
     warnings = (
         head.warnings + found.warnings + check_contrast(tissues.csf, tissues.grey, found.contrast)
     )
+    assert found.fit is not None
+    linear = found.fit.pose[:3, :3]
+    if (np.diag(linear) / np.linalg.norm(linear, axis=1)).min() < _MOST_TURN:
+        warnings += (
+            "The head does not lie as the file's orientation says. If that is wrong, left and right "
+            "may be swapped.",
+        )
     if head.spacing.max() > _THICK_SLICE:
         warnings += (
             f"The slices are {head.spacing.max():.1f} mm thick, so the volumes of the small "
