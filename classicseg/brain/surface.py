@@ -19,16 +19,14 @@ _LOW, _HIGH = 0.78, 1.3  # Of the darkest and the brightest tissue
 _SURELY_INSIDE, _SURELY_OUTSIDE, _FURTHEST_TISSUE = -6.0, 7.0, 3.0
 _SULCUS_RADIUS = 7.0
 _RIM = 1.95  # Round the tissue
-_FLAIR_RIM, _BRIGHT_RIM = (
-    1.8,
-    0.1,
-)  # Bright cortex crosses the threshold further out, as does bright CSF.
+# Bright cortex crosses the threshold further out, as does bright CSF.
+_FLAIR_RIM, _BRIGHT_RIM = 1.8, 0.1
 _THICK_SLICE = 2.5
 _GRID, _SMOOTHING = 1.4, 1.5
-_IMAGE_WEIGHT = 0.55
+_GROWING, _SHRINKING = 0.65, 0.85  # The tissue's weight, where it lies outside and inside the atlas
 _MOST_GROWTH = 4.0
-_LESION = (2.0, 5.0)  # Tissue that stays so far below the atlas's surface has a lesion above it.
-_BONE_PULL = 2.2
+_LESION = (2.0, 4.5)  # Tissue that stays so far below the atlas's surface has a lesion above it.
+_BONE_PULL = 1.25
 _BONE_FROM, _BRIGHTEST_BONE = 0.8, 0.5  # Of CSF, and of grey matter
 _DARKEST_CSF = 0.22  # Of grey matter. Below this, as in FLAIR, bone cannot be told from it.
 
@@ -64,7 +62,8 @@ def surface_shift(
     is_bright, is_nulled = csf > min(grey, 1), csf < _DARKEST_CSF * grey
     rim = _BRIGHT_RIM if is_bright else _FLAIR_RIM if grey > 1 else _RIM
     shift = np.maximum(own - rim - resize(depth, shape), -_MOST_GROWTH)
-    shift *= _IMAGE_WEIGHT * np.clip((_LESION[1] - shift) / (_LESION[1] - _LESION[0]), 0, 1)
+    is_sound = np.clip((_LESION[1] - shift) / (_LESION[1] - _LESION[0]), 0, 1)
+    shift *= np.where(shift < 0, np.float32(_GROWING), _SHRINKING * is_sound)
     if not (is_bright or is_nulled) and thickness < _THICK_SLICE:
         darkness = 1 - image / (_BONE_FROM * min(csf, _BRIGHTEST_BONE * grey))
         shift += _BONE_PULL * smooth(resize(np.maximum(darkness, 0), shape), sigma)
