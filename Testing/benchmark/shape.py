@@ -19,9 +19,12 @@ from classicseg import (
     read_volume,
     train_shape_model,
 )
+from classicseg.core.progress import silent
 from classicseg.registration.sampling import blur, lattice, sample, sample_vectors
 from classicseg.shape.cases import fullest_slice
-from classicseg.shape.fit import STEPS
+from classicseg.shape.fit import chosen_steps
+from classicseg.shape.placing import place_model
+from classicseg.shape.steps import SEARCH, STEPS, run_steps
 from Testing.benchmark.tools import row, target, whole_process
 from Testing.support.phantoms import dice
 from Testing.support.scans import DATA
@@ -64,8 +67,8 @@ def trained():
         return read_shape_model(model), training, fitting
 
 
-def score(name, image, labels, parameters=None):
-    result = fit_shape_model(image, trained()[0], parameters)
+def score(name, image, labels):
+    result = fit_shape_model(image, trained()[0])
     each = {
         key: float(np.mean([dice(result.labels.array == v, labels.array == v) for v in pair]))
         for key, pair in PAIRS.items()
@@ -83,7 +86,7 @@ def shape_3d():
     row("one fit", seconds=f"{fitting:.1f}")
     target("Peak GB of a fit", memory, at_most=2)
     scores = [score(number, *miccai(number)) for number in TESTING]
-    target("Mean Dice", np.mean(scores), at_least=0.86)
+    target("Mean Dice", np.mean(scores), at_least=0.91)
     target("Lowest Dice", min(scores), at_least=0.8)
 
 
@@ -109,11 +112,72 @@ def shape_transfer():
     score("stretched 1013", *map(image.with_array, stretched))
 
 
+def own_cases(folder):
+    """Names, scans and labels. The first, third, fifth... train, and the others test."""
+    return [
+        (path.name[:3], read_volume(path), read_volume(str(path).replace("_image", "_labels")))
+        for path in sorted((DATA / folder).glob("*_image.nii.gz"))
+    ]
+
+
+@cache
+def own_model(folder, count):
+    cases = own_cases(folder)[::2][:count]
+    return train_shape_model(TrainingCase(image, labels) for _, image, labels in cases).model
+
+
+def dices(result, labels):
+    return [dice(result.labels.array == s.value, labels.array == s.value) for s in result.segments]
+
+
+def score_own(folder, structures, at_least):
+    table = []
+    for name, image, labels in own_cases(folder)[1::2]:
+        result = fit_shape_model(image, own_model(folder, 8))
+        table.append(dices(result, labels))
+        each = dict(zip(structures, table[-1], strict=True))
+        row(name, mean=float(np.mean(table[-1])), **each, doubtful=len(result.doubtful))
+    row("mean", **dict(zip(structures, np.mean(table, axis=0).tolist(), strict=True)))
+    target("Mean Dice", np.mean(table), at_least=at_least)
+    target("Lowest Dice of a scan", np.mean(table, axis=1).min(), at_least=0.7)
+
+
+def shape_hippocampus():
+    """Dice of the hippocampus, trained on eight crops and tested on eight"""
+    score_own("hippocampus", ("head", "body"), 0.87)
+
+
+def shape_hearts():
+    """Dice of the heart in thick slices, trained on eight scans and tested on eight"""
+    score_own("hearts", ("right_ventricle", "myocardium", "left_ventricle"), 0.82)
+
+
+def leave_steps_out(name, model, cases):
+    """Mean Dice with all steps, and its change without some. The model is placed once in each scan."""
+    variants = {"all": STEPS}
+    variants |= {f"without {step}": set(STEPS) - {step} for step in STEPS[1:]}
+    variants["without the search"] = set(STEPS) - set(SEARCH)
+    variants["default"] = chosen_steps(FitParameters(), model)
+    placed = [(place_model(image, model, None, None, silent), labels) for image, labels in cases]
+    means = {}
+    for variant, steps in variants.items():
+        scores = [np.mean(dices(run_steps(model, at, steps, silent), true)) for at, true in placed]
+        means[variant] = float(np.mean(scores))
+        change = f"{means[variant] - means['all']:+.4f}"
+        row(f"{name}, {variant}", mean=means[variant], change=change, lowest=float(min(scores)))
+
+
 def shape_steps():
-    """Dice after each step, on two test scans"""
-    for number in (1013, 1036):
-        for step in STEPS:
-            score(f"{number} {step}", *miccai(number), FitParameters(last_step=step))
+    """mean Dice with each step left out, on two brains and on the test hearts and hippocampi"""
+    for folder, count in (
+        ("hippocampus", 8),
+        ("hippocampus", 2),
+        ("hippocampus", 1),
+        ("hearts", 8),
+    ):
+        cases = [case[1:] for case in own_cases(folder)[1::2]]
+        leave_steps_out(f"{folder} from {count}", own_model(folder, count), cases)
+    leave_steps_out("brains from 8", trained()[0], map(miccai, (1013, 1036)))
 
 
 def coronal(number):
@@ -179,4 +243,15 @@ def shape_mouse():
     )
 
 
-SECTIONS = {s.__name__: s for s in (shape_3d, shape_transfer, shape_steps, shape_2d, shape_mouse)}
+SECTIONS = {
+    section.__name__: section
+    for section in (
+        shape_3d,
+        shape_transfer,
+        shape_hippocampus,
+        shape_hearts,
+        shape_steps,
+        shape_2d,
+        shape_mouse,
+    )
+}

@@ -5,10 +5,12 @@ import pytest
 
 from classicseg import InputError, fit_shape_model, read_shape_model, write_shape_model
 from classicseg.io.case_list import read_case_list
+from classicseg.shape.storage import MODEL_FORMAT
 from Testing.support.scans import REPOSITORY
 from Testing.support.shapes import coronal, mean_dice, trained
 
-FIXTURE = REPOSITORY / "Testing" / "fixtures" / "model_1.npz"
+FIXTURES = REPOSITORY / "Testing" / "fixtures"
+FIXTURE = FIXTURES / f"model_{MODEL_FORMAT}.npz"
 
 
 def test_a_saved_model_fits_exactly_as_before(tmp_path):
@@ -21,9 +23,13 @@ def test_a_saved_model_fits_exactly_as_before(tmp_path):
     assert (before.segments, before.scores) == (after.segments, after.scores)
 
 
-def test_a_model_of_format_1_still_fits():
+@pytest.mark.parametrize("version", range(1, MODEL_FORMAT + 1))
+def test_a_model_of_every_format_still_fits_and_can_be_saved_again(version, tmp_path):
     image, truth = coronal(9)
-    result = fit_shape_model(image, read_shape_model(FIXTURE))
+    write_shape_model(read_shape_model(FIXTURES / f"model_{version}.npz"), tmp_path / "a.npz")
+    model = read_shape_model(tmp_path / "a.npz")
+    result = fit_shape_model(image, model)
+    assert (model.perceptrons is None) == (version == 1)
     assert result.segments == truth.segments
     assert mean_dice(result, truth) > 0.92
 
@@ -38,13 +44,14 @@ class Trap:
 
 def test_what_is_not_a_sound_model_is_refused_and_runs_no_code(tmp_path):
     arrays = dict(np.load(FIXTURE))
-    later = json.dumps(json.loads(str(arrays["metadata"])) | {"format": 2})
+    later = json.dumps(json.loads(str(arrays["metadata"])) | {"format": MODEL_FORMAT + 1})
     path = tmp_path / "a.npz"
     for content, message in [
         (arrays | {"metadata": later}, "later ClassicSeg"),
         ({"x": np.ones(3)}, "not a ClassicSeg shape model"),
         (arrays | {"anchors": np.array([Trap(tmp_path / "ran")])}, "damaged"),
         (arrays | {"weights": arrays["weights"][:1]}, "damaged"),
+        (arrays | {"perceptrons.hidden": arrays["perceptrons.hidden"][:, 1:]}, "damaged"),
         (arrays | {"faces": arrays["faces"] + 999}, "damaged"),
     ]:
         np.savez(path, **content)

@@ -89,6 +89,7 @@ def test_one_case_is_enough_and_is_not_kept():
     result = train_shape_model([TrainingCase(image, labels.labels)], [4, 11, 12])
     assert "generated" in result.warnings[0] and len(result.model.variances) > 3
     assert mean_dice(fit_shape_model(NEW, result.model), TRUTH) > 0.88
+    assert result.model.perceptrons is None
     # The scan's noise is its fingerprint; none of that roughness is left.
     assert (
         np.abs(np.diff(result.model.atlas.image, 4)).mean()

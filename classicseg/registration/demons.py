@@ -11,7 +11,8 @@ from .sampling import blur, lattice, regrid, sample
 
 # Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
 _LEVELS = ((6, 30), (3, 40), (1.6, 16))  # Voxel size and iterations, from coarse to fine
-_LAST_2D_LEVEL = (1, 20)  # Full resolution is cheap only in 2D.
+_FINEST_LEVEL = {2: (1, 20), 3: (1, 12)}  # By dimensions; in 3D chosen on the hippocampus crops
+_SMALL_GRID = 400_000  # Voxels; up to here that level takes under a second.
 _MATCH_EVERY = 8  # Iterations between estimates of the bias field, which changes slowly
 _SAME_TISSUE = 0.7  # A difference in intensity under this may be contrast, not anatomy.
 _CONTRAST_SIGMA = 2.0  # Voxels over which such a difference is averaged and taken away
@@ -37,7 +38,7 @@ def register(
     full = weight.shape
     dimensions = len(full)
     field = np.zeros((dimensions, *full), np.float32) if field is None else field
-    levels = _LEVELS if dimensions == 3 else (*_LEVELS, _LAST_2D_LEVEL)
+    levels = _LEVELS if weight.size > _SMALL_GRID else (*_LEVELS, _FINEST_LEVEL[dimensions])
     for done, (voxel, rounds) in enumerate(levels):
         shape = shape_at(full, voxel)
         ratios = (np.array(shape) - 1) / (np.array(full) - 1)
@@ -47,7 +48,7 @@ def register(
         start = regrid(field, shape) * scale
         moved, grid, counted = start, lattice(shape), regrid(weight, shape)
         for turn in range(rounds):
-            progress((done + turn / rounds) / (len(_LEVELS) + 1), "Demons registration")
+            progress((done + turn / rounds) / len(levels), "Demons registration")
             places = grid + np.moveaxis(moved, 0, -1)
             shown = [sample(part, places) for part in moving]
             if turn % _MATCH_EVERY == 0:

@@ -45,6 +45,11 @@ def warped_fractions(fractions: np.ndarray, field: np.ndarray) -> np.ndarray:
     return result
 
 
+def composed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The field that moves by `first`, and from there by `second`."""
+    return first + np.array([warped(part, first) for part in second])
+
+
 def carried(points: np.ndarray, field: np.ndarray) -> np.ndarray:
     """Where moving points lie in the fixed image. Small steps converge even where it stretches far."""
     found = points.copy()

@@ -23,7 +23,7 @@ LEAST_WEIGHT = 0.05  # Template voxels that count for less are left out.
 _SEARCH_VOXEL = 2.0  # Template voxels between the positions tried
 _SCAN_SIGMA = 0.4  # Search voxels, against aliasing
 _TEMPLATE_SIGMA = 0.8  # The same length in template voxels
-_SCALES = (0.87, 1.0, 1.15)  # Refinement covers the sizes between and a little beyond.
+_SCALES = (0.87, 1.0, 1.15, 1.3)  # Up to a dilated heart; refinement covers the sizes between.
 _TILTS_2D = (0, -12, 12)  # Degrees, as are the next five: how a head may lie in a scanner
 _PITCHES = (0, -15, 15, -30, 30)
 _ROLLS_AND_YAWS = (-14, 14)
@@ -78,10 +78,16 @@ def locate(
             key=lambda match: -match[1],
         )
         refined = [refine(template, contrast, pose) for pose, _ in matches[:candidates]]
-        best = max([best, *refined], key=lambda match: match[1])
+        best = max([best, *refined], key=_significance)
         if best[1] >= _CONVINCING * template.usual:
             break
     return best
+
+
+def _significance(match: tuple[np.ndarray, float]) -> float:
+    """Chance correlations fall with the root of the volume compared, so a shrunken pose needs more."""
+    pose, score = match
+    return score * float(np.sqrt(abs(np.linalg.det(pose))))
 
 
 def best_match(template: Template, scan: Image) -> float:

@@ -1,38 +1,22 @@
 """Finding a model's structures in a new scan."""
 
 from dataclasses import dataclass
-from functools import partial
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.limits import check_memory
 from ..core.parameters import Parameters, _, checked_parameters, parameter
 from ..core.progress import Progress, portion, silent
-from ..core.threads import in_threads
 from ..core.volume import Volume
-from ..registration.demons import register
-from ..registration.fields import carried, field_through
-from ..registration.sampling import sample, voxels_under
-from .deform import bias_corrected, fit_scores, match_atlas
-from .labelling import label_points
 from .model import ShapeModel
-from .placing import Placement, place_model
-from .result import FitResult, fit_result
-from .search import Group, Step, climb, fit_globally, fit_piecewise, remove_outliers
+from .placing import place_model
+from .result import FitResult
+from .steps import SEARCH, STEPS, run_steps
 
 __all__ = ["STEPS", "FitParameters", "FitResult", "fit_shape_model"]
 
-STEPS = (
-    "placed",
-    "global",
-    "piecewise",
-    "outliers",
-    "climbing",
-    "final-outliers",
-    "deformed",
-    "voxels",
-)
+# The steps that each setting leaves out. In 3D those of "auto" gain 0.001 at most (docs/benchmark.md).
+_LEFT_OUT = {"auto": ("outliers", "climbing", "final-outliers"), "full": (), "none": tuple(SEARCH)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +32,11 @@ class FitParameters(Parameters):
         kind=int,
         low=0,
     )
+    search: str = parameter(
+        "auto",
+        _("Steps of the active shape search: those that improve the result, all five, or none"),
+        choices=tuple(_LEFT_OUT),
+    )
 
 
 def fit_shape_model(
@@ -60,8 +49,8 @@ def fit_shape_model(
 ) -> FitResult:
     """Label a model's structures in a scan of the contrast that it was trained on.
 
-    The model is placed by affine registration, and fitted by the five steps of the paper's active shape
-    search. Demons registration and a voxel classifier then refine the borders.
+    The model is placed by affine registration, and fitted by the paper's active shape search and by
+    demons registration. Their borders are averaged where they agree, and a voxel classifier refines them.
 
     Args:
         volume: Raw or skull-stripped, in any orientation, voxel size and intensity scale.
@@ -95,68 +84,15 @@ def fit_shape_model(
     """
     parameters = checked_parameters(parameters, FitParameters)
     check_memory(volume.array, "shape")
-    steps = STEPS[: STEPS.index(parameters.last_step) + 1]
-
     # The paper starts from the mean shape in Talairach space.
     placed = place_model(volume, model, parameters.slice, start, portion(progress, 0, 0.2))
-    atlas, scan, landmarks = model.atlas, placed.scan, model.anchors
-
-    search = partial(_search, model, bias_corrected(atlas, scan), portion(progress, 0.2, 0.38))
-    if "global" in steps:  # 1) Linear transformations
-        landmarks = search(fit_globally, landmarks, 0)
-    if "piecewise" in steps:  # 2) Piecewise linear transformations
-        landmarks = search(fit_piecewise, landmarks, 0.2)
-    if "outliers" in steps:  # 3) Outlier removal
-        landmarks = search(remove_outliers, landmarks, 0.4)
-    if "climbing" in steps:  # 4) Final point adjustment
-        landmarks = search(climb, landmarks, 0.6)
-    if "final-outliers" in steps:  # 5) Final outlier removal
-        landmarks = search(remove_outliers, landmarks, 0.8)
-
-    # Beyond the paper: demons registration from the landmarks on, and a classifier for each voxel.
-    field = field_through(landmarks, model.anchors, scan.shape)
-    if "deformed" in steps:
-        field = register(
-            [scan], [atlas.image], atlas.weight_for(scan), field, portion(progress, 0.38, 0.8)
-        )
-        landmarks = carried(model.anchors, field)
-    progress(0.8, "Labelling")
-    numbers, scores = _label(model, placed, field, model.weights if "voxels" in steps else None)
-
-    result = fit_result(model, placed, landmarks, numbers, scores)
+    result = run_steps(model, placed, chosen_steps(parameters, model), portion(progress, 0.2, 1))
     progress(1, "Done")
     return result
 
 
-def _search(
-    model: ShapeModel,
-    image: np.ndarray,
-    progress: Progress,
-    step: Step,
-    landmarks: np.ndarray,
-    done: float,
-) -> np.ndarray:
-    """The landmarks after one step of the search, which takes each group of structures by itself."""
-
-    def run(group: Group) -> np.ndarray:
-        return step(group, image, landmarks[group.landmarks])
-
-    moved = landmarks.copy()
-    for group, found in zip(model.groups, in_threads(run, model.groups), strict=True):
-        progress(done, "Active shape search")
-        moved[group.landmarks] = found
-    return moved
-
-
-def _label(
-    model: ShapeModel, placed: Placement, field: np.ndarray, weights: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The structure at each of the view's voxels, from 1; and the fit scores, 0 for an empty structure."""
-    match, gain, offset = match_atlas(model.atlas, placed.scan, field)
-    voxels, points = voxels_under(placed.image, placed.to_scan, placed.scan.shape)
-    levels = gain * placed.image.array[voxels] + sample(offset, points)
-    found = label_points(match, model.atlas.priors, weights, points, levels)
-    numbers = np.zeros(placed.image.array.shape, found.dtype)
-    numbers[voxels] = found
-    present = np.isin(np.arange(1, len(model.segments) + 1), found)
-    return numbers, fit_scores(model.atlas, match) * present
+def chosen_steps(parameters: FitParameters, model: ShapeModel) -> list[str]:
+    """The steps to take. In the plane, or when stopping within it, the search is as in the paper."""
+    as_published = model.plane is not None or parameters.last_step in SEARCH
+    left_out = () if as_published and parameters.search == "auto" else _LEFT_OUT[parameters.search]
+    return [step for step in STEPS[: STEPS.index(parameters.last_step) + 1] if step not in left_out]

@@ -2,16 +2,20 @@
 
 A surface cannot follow a ventricle one voxel thin, or a ragged edge. So near each structure, a
 small logistic model weighs where the structure is expected against what the scan shows there.
+Where that is unsure, a perceptron corrects it from the patch round the voxel.
 """
 
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import scipy
 
 from ..core.threads import in_threads
-from ..registration.fields import warped_fraction
-from ..registration.sampling import blur, sample
+from ..core.volume import Box
+from ..registration.fields import warped, warped_fraction
+from ..registration.sampling import blur, sample, sample_vectors
+from .perceptron import Perceptrons
 
 # Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
 FEATURES = 12  # Stored models hold a weight for each, so the features are part of the file format.
@@ -23,6 +27,36 @@ _CORE_POWER = 4  # Keeps partial volume out of a structure's own intensity.
 _DENOISING_SIGMA = 1.2  # Voxels, for the intensity round a point
 _RIDGE = 3e-4  # The pull towards the shape alone, for each training voxel
 _NEWTON_STEPS = 12  # Ample, as they converge quadratically
+SURE_ODDS = 6.0  # Log odds of 400 to 1, beyond which no correction is sought
+_BODY = 0.3  # Of a prior's peak: the part whose centre and spread give a voxel's place in it
+_FLAT = 1e-3  # A slope of the smoothed shape under which its normal fades
+_NEIGHBOUR_GAIN = 2  # Gives the fraction of other structures the range of the other inputs.
+_CHUNK = 1 << 16  # Voxels corrected at a time, which bounds the memory on a fine scan
+
+
+@dataclass(frozen=True, eq=False)
+class Near:
+    """The points near one deformed structure.
+
+    Attributes:
+        indices: Which of all points they are.
+        points: Their places in `box`.
+        features: A row for each, for the logistic model.
+        box: The part of the model's grid that holds the structure.
+        fraction: The deformed prior in that box.
+        level: The structure's own grey level in this scan.
+        centre: Of the prior before deformation, on the model's grid.
+        spread: Its standard deviation along each axis.
+    """
+
+    indices: np.ndarray
+    points: np.ndarray
+    features: np.ndarray
+    box: Box
+    fraction: np.ndarray
+    level: float
+    centre: np.ndarray
+    spread: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +67,7 @@ class AtlasMatch:
     expected: np.ndarray
     field: np.ndarray
 
-    def features(
-        self, prior: np.ndarray, points: np.ndarray, levels: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def near(self, prior: np.ndarray, points: np.ndarray, levels: np.ndarray) -> Near:
         """Which of the points, with these grey levels, are near a structure, and their features."""
         box, fraction = warped_fraction(prior, self.field)
         corner = np.array([part.start for part in box], np.float32)
@@ -71,7 +103,44 @@ class AtlasMatch:
             excess,
             level * model,
         ]
-        return near, np.column_stack(columns)
+        body = np.argwhere(prior >= _BODY * prior.max())
+        return Near(
+            near,
+            points[near] - corner,
+            np.column_stack(columns),
+            box,
+            fraction,
+            own,
+            body.mean(axis=0),
+            np.maximum(body.std(axis=0), 1),
+        )
+
+    def inputs(self, near: Near, chosen: np.ndarray, occupied: np.ndarray) -> np.ndarray:
+        """The perceptron's inputs at some points. `occupied` is the sum of all deformed priors.
+
+        They are the features, the patch of grey levels, the place in the structure, the direction of
+        its border, and how much of other structures lies there.
+        """
+        points, corner = near.points[chosen], [part.start for part in near.box]
+        steps = [step for step in product((-1, 0, 1), repeat=self.scan.ndim) if any(step)]
+        patch = sample(self.scan[near.box], points[:, None] + np.array(steps, np.float32))
+        place = points + corner + sample_vectors(self.field[(slice(None), *near.box)], points)
+        slope = sample_vectors(np.array(np.gradient(blur(near.fraction, _WIDE_SIGMA))), points)
+        others = _NEIGHBOUR_GAIN * (occupied[near.box] - near.fraction)
+        columns = [
+            near.features[chosen],
+            patch - near.level,
+            (place - near.centre) / near.spread,
+            slope / (np.linalg.norm(slope, axis=1, keepdims=True) + _FLAT),
+            sample(others, points),
+            sample(blur(others, _WIDE_SIGMA), points),
+        ]
+        return np.column_stack(columns).astype(np.float32)
+
+
+def input_count(dimensions: int) -> int:
+    """How many columns `AtlasMatch.inputs` has. Like the features, they are part of the file format."""
+    return FEATURES + (3**dimensions - 1) + 2 * dimensions + 2
 
 
 def learn_weights(features: np.ndarray, inside: np.ndarray) -> np.ndarray:
@@ -92,14 +161,25 @@ def label_points(
     match: AtlasMatch,
     priors: np.ndarray,
     weights: np.ndarray | None,
+    perceptrons: Perceptrons | None,
     points: np.ndarray,
     levels: np.ndarray,
 ) -> np.ndarray:
     """The structure at each point, from 1, or 0. Without weights, by the deformed shapes alone."""
+    occupied = warped(priors.sum(axis=0), match.field)
+
+    def odds_of(number: int) -> tuple[np.ndarray, np.ndarray]:
+        near = match.near(priors[number], points, levels)
+        odds = near.features @ (_TRUST_THE_SHAPE if weights is None else weights[number])
+        if perceptrons is not None:
+            unsure = np.flatnonzero(np.abs(odds) < SURE_ODDS)
+            for first in range(0, len(unsure), _CHUNK):
+                some = unsure[first : first + _CHUNK]
+                odds[some] += perceptrons.correction(number, match.inputs(near, some, occupied))
+        return near.indices, odds
+
     best, labels = np.zeros(len(points)), np.zeros(len(points), np.uint8)
-    each = in_threads(lambda prior: match.features(prior, points, levels), priors)
-    for number, (near, features) in enumerate(each):
-        odds = features @ (_TRUST_THE_SHAPE if weights is None else weights[number])
+    for number, (near, odds) in enumerate(in_threads(odds_of, range(len(priors))), 1):
         wins = odds > best[near]
-        best[near[wins]], labels[near[wins]] = odds[wins], number + 1
+        best[near[wins]], labels[near[wins]] = odds[wins], number
     return labels

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from ..core.errors import InputError
 from ..core.segments import Segment
 from ..registration.pose import Template
-from ..registration.sampling import apply
+from ..registration.sampling import apply, blur
 from .appearance import Appearance
+from .perceptron import Perceptrons
 from .search import Group
 from .statistics import Distribution
 from .surface import Mesh, loops
@@ -20,6 +21,9 @@ from .views import PLANES
 BLANK_LEVEL = 0.01  # Of a bright tissue's intensity; darker voxels show nothing.
 _ALWAYS_BLANK = 0.9  # The fraction of cases that makes a voxel background
 _STRIPPED = 0.4  # A scan that is blank in this fraction of that background is skull-stripped too.
+# Chosen on the hearts, where fat, lung and stomach differ from one person to the next:
+_FOCUS_SIGMA, _FOCUS_GAIN = 3.0, 8  # Full weight up to about four voxels from a structure
+_FAR_WEIGHT = 0.1  # And this much further off
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +43,18 @@ class Atlas:
     priors: np.ndarray
 
     def weight_for(self, scan: np.ndarray) -> np.ndarray:
-        """Which grey levels count. A blank background does only if the scan has one too."""
+        """How far each grey level counts: most near the structures.
+
+        A blank background counts only if the scan has one too.
+        """
         blank = self.blank > _ALWAYS_BLANK
         stripped = blank.any() and np.mean(scan[blank] < BLANK_LEVEL) > _STRIPPED
-        return np.ones_like(self.blank) if stripped else 1 - self.blank
+        return self._focus if stripped else self._focus * (1 - self.blank)
+
+    @cached_property
+    def _focus(self) -> np.ndarray:
+        near = np.minimum(_FOCUS_GAIN * blur(self.priors.sum(axis=0), _FOCUS_SIGMA), 1)
+        return _FAR_WEIGHT + (1 - _FAR_WEIGHT) * near
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +87,7 @@ class ShapeModel:
     appearance: Appearance
     weights: np.ndarray
     usual_scores: np.ndarray
+    perceptrons: Perceptrons | None = None
 
     @property
     def variances(self) -> np.ndarray:

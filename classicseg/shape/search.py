@@ -1,4 +1,7 @@
-"""The five search steps of Duta and Sonka, section III-B. Lengths are in model voxels."""
+"""The five search steps of Duta and Sonka, section III-B, and their blend with demons.
+
+Lengths are in model voxels.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -32,6 +35,7 @@ _FEW_NEIGHBOURS = 0.1  # Fades an outlier's correction where few of its neighbou
 _CLIMB_STEP = 0.7  # In place of the pixel of section III-B5
 _KINK_COST = 0.7  # For each squared voxel that a landmark moves apart from its neighbours
 _RESPONSE_FLOOR = 0.5  # Keeps a few responding cliques from outweighing the profiles.
+_AGREEMENT = 1.5  # Search and demons are about 1 apart when both succeed, and over 2.5 when not.
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +167,17 @@ def climb(group: Group, image: np.ndarray, points: np.ndarray) -> np.ndarray:
         costs = _costs(group, image, points + moves[:, None], group.mesh.normals(points))
         points = points + moves[(costs + _KINK_COST * kink).argmin(axis=0)]
     return points
+
+
+def blend(group: Group, searched: np.ndarray, deformed: np.ndarray) -> np.ndarray:
+    """Halfway between the landmarks of the search and those of demons, as far as the two agree.
+
+    They err independently, so their mean is better than either. But a shape far outside the training
+    set is beyond the search's reach, and then demons alone are right.
+    """
+    across = ((searched - deformed) * group.mesh.normals(deformed)).sum(axis=1)
+    disagreement = np.square(across).mean() / _AGREEMENT**2
+    return deformed + (searched - deformed) / 2 / (1 + disagreement**2)
 
 
 def _costs(

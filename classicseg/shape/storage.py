@@ -15,12 +15,13 @@ from ..io.whole import whole_file
 from ..io.write import PathLike, check_output
 from ..registration.pose import LEAST_WEIGHT, Template
 from .appearance import Appearance
-from .labelling import FEATURES
+from .labelling import FEATURES, input_count
 from .model import Atlas, ShapeModel
+from .perceptron import Perceptrons
 from .statistics import Distribution
 from .views import PLANES
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 MODEL_ENDINGS = (".npz",)
 
 _KIND = "ClassicSeg shape model"
@@ -59,6 +60,8 @@ def write_shape_model(model: ShapeModel, path: PathLike) -> None:
     }
     parts = {name: getattr(model, name) for name in _PARTS}
     parts |= {f"group{number}": one for number, one in enumerate(model.distributions)}
+    if model.perceptrons is not None:
+        parts["perceptrons"] = model.perceptrons
     for name, part in parts.items():
         arrays |= {f"{name}.{field.name}": getattr(part, field.name) for field in fields(part)}
     with whole_file(path, check_output(path, endings=MODEL_ENDINGS)) as draft:
@@ -141,6 +144,7 @@ def _model(metadata: dict[str, Any], stored: Any) -> ShapeModel:
             int(entry["value"]), str(entry["name"]), (red, green, blue), str(entry["terminology"])
         )
 
+    corrected = any(name.startswith("perceptrons.") for name in stored)  # Never in format 1
     return ShapeModel(
         segments=tuple(map(segment, metadata["segments"])),
         cases=int(metadata["cases"]),
@@ -148,6 +152,7 @@ def _model(metadata: dict[str, Any], stored: Any) -> ShapeModel:
         distributions=tuple(
             part(f"group{n}", Distribution) for n in range(numbers("grouping").max() + 1)
         ),
+        perceptrons=part("perceptrons", Perceptrons) if corrected else None,
         **{name: part(name, kind) for name, kind in _PARTS.items()},
         **{name: numbers(name) for name in _ARRAYS},
     )
@@ -180,5 +185,9 @@ def _check(model: ShapeModel) -> None:
             for one, n in distributions
         ),
     ]
+    if model.perceptrons is not None:
+        rows, units = model.perceptrons.output.shape
+        wanted = (structures, input_count(dimensions), units)
+        fits.append(rows == structures and model.perceptrons.hidden.shape == wanted)
     if not all(fits):
         raise ValueError("the arrays do not fit each other")

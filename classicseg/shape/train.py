@@ -4,36 +4,29 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from ..core.errors import InputError
 from ..core.parameters import Parameters, _, checked_parameters, parameter
 from ..core.progress import Progress, portion, silent
 from ..core.segments import Segment
-from ..registration.demons import register
-from ..registration.fields import warped, warped_fractions
-from ..registration.intensities import match_intensities
-from ..registration.sampling import Image, affine, apply, blur, sample, sample_vectors, voxels_under
-from .alignment import context_of, model_grid, poses_of, unseen_fraction
+from ..registration.sampling import apply, blur, sample_vectors
+from .alignment import context_of, model_grid, poses_of
 from .appearance import Appearance
+from .averaging import FEW_CASES, Average, label_fractions, standardised
+from .calibration import calibrate
 from .cases import PreparedCase, TrainingCase, examples_from
 from .correspondence import automatic_landmarks, given_landmarks, grouping_of, label_fields
-from .deform import bias_corrected, fit_scores, match_atlas
-from .labelling import learn_weights
-from .model import BLANK_LEVEL, Atlas, ShapeModel
+from .deform import bias_corrected
+from .model import ShapeModel
 from .statistics import Distribution
 from .surface import Mesh
 from .validation import fitted_dice, reconstruction_error
 from .views import PLANES
 
 # Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
-_FEW = 3  # Fewer cases give one mode at most, so variation is generated.
 _FEWEST_SHAPES = 8  # Shapes generated: as many as the paper trains on (section IV-B)
 _KNOTS, _KNOT_SIGMA = 6, 0.7  # Random moves along each side of the grid, and their smoothing
 _GENERATED_SPREAD = 0.015  # Their standard deviation, over the grid's longest side
-_FEW_IMAGE_SIGMA, _FEW_PRIOR_SIGMA = 1.0, 0.7  # Voxels; stand in for averaging over many cases.
-_MISFIT_SIGMA = 5.0  # Voxels over which a simulated error of registration varies
-_LEAST_PRIOR = 0.004  # Fainter tails are dropped, which keeps each structure's box small.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,7 +130,7 @@ def train_shape_model(
             others, segments, portion(progress, (done + 1) / rounds, (done + 2) / rounds)
         )
         reports[done] = replace(reports[done], leave_one_out_dice=fitted_dice(without, example))
-    if len(examples) < _FEW:
+    if len(examples) < FEW_CASES:
         warnings += (
             "With so few cases the shape variation is generated. More cases give a better model.",
         )
@@ -152,94 +145,71 @@ def _train(
     context, poses = context_of(examples, poses_of(examples))
     to_model, shape = model_grid(examples, poses)
     grids = [pose @ to_model for pose in poses]
-    raw = [
-        e.scan.at_most(to_model[0, 0]).on_grid(grid, shape)
-        for e, grid in zip(examples, grids, strict=True)
+    scans = [
+        example.scan.at_most(to_model[0, 0]).on_grid(grid, shape)
+        for example, grid in zip(examples, grids, strict=True)
     ]
-    fractions = [
-        _fractions(example, grid, shape) for example, grid in zip(examples, grids, strict=True)
-    ]
-    scans = [_standardised(scan) for scan in raw]
-
-    fields = label_fields(scans, fractions, portion(progress, 0.1, 0.5))
-    curves = [
-        [apply(np.linalg.inv(grid), curve) for curve in e.curves]
-        for e, grid in zip(examples, grids, strict=True)
-    ]
-    shapes, faces, owners = given_landmarks(curves) or automatic_landmarks(
-        fractions, fields, segments
+    average, (shapes, faces, owners) = _correspond(
+        examples, segments, to_model, grids, scans, portion(progress, 0.1, 0.5)
     )
-    # The atlas lies where the landmarks are on average, which the mean of the cases only nearly does.
-    anchors = np.mean(shapes, axis=0)
-    drift = np.mean(fields, axis=0)
-    fields = [np.array([warped(part, -drift) for part in field - drift]) for field in fields]
-    moved = list(map(warped_fractions, fractions, fields))
-    del fractions
-    atlas = _atlas(to_model, raw, fields, np.mean(moved, axis=0))
-
-    corrected = [bias_corrected(atlas, scan) for scan in raw]
-    appearance = Appearance.of(corrected, shapes, Mesh(faces, len(anchors)))
-    varied = np.array(shapes if len(shapes) >= _FEW else _with_generated(shapes, shape))
-    grouping = grouping_of(atlas.priors)
-    members = [grouping[owners] == group for group in range(grouping.max() + 1)]
-    distributions = tuple(Distribution.of(varied[:, part], anchors[part]) for part in members)
-    weights, scores = _voxel_weights(examples, grids, raw, atlas, moved, portion(progress, 0.55, 1))
+    anchors, grouping = np.mean(shapes, axis=0), grouping_of(average.atlas.priors)
+    whole, distributions = _distributions(shapes, grouping[owners], shape)
+    corrected = [bias_corrected(average.atlas, scan) for scan in scans]
+    weights, perceptrons, scores = calibrate(
+        examples, grids, scans, average, portion(progress, 0.55, 1)
+    )
     plane = examples[0].view.plane
     model = ShapeModel(
         segments=segments,
         cases=len(examples),
         plane=None if plane is None else PLANES[plane],
         context=context,
-        atlas=atlas,
+        atlas=average.atlas,
         anchors=anchors,
         faces=faces,
         owners=owners,
         grouping=grouping,
         distributions=distributions,
-        whole=Distribution.of(varied, anchors),
-        appearance=appearance,
+        whole=whole,
+        appearance=Appearance.of(corrected, shapes, Mesh(faces, len(anchors))),
         weights=weights,
-        usual_scores=scores * unseen_fraction(len(examples)),
+        usual_scores=scores,
+        perceptrons=perceptrons,
     )
     return model, [
         reconstruction_error(model, *case) for case in zip(examples, grids, shapes, strict=True)
     ]
 
 
-def _fractions(example: PreparedCase, grid: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    """Each structure's fraction of every voxel of the model's grid."""
-    boxes = scipy.ndimage.find_objects(example.numbers)
-    fractions = np.zeros((len(boxes), *shape), np.float32)
-    for number, box in enumerate(boxes, 1):
-        inside = np.pad(example.numbers[box] == number, 2).astype(np.float32)
-        own = Image(
-            inside,
-            example.scan.to_mm
-            @ affine(np.eye(len(box)), np.array([part.start - 2 for part in box])),
-        )
-        voxels, points = voxels_under(Image(fractions[0], grid), own.to_mm, inside.shape)
-        fractions[number - 1][voxels] = sample(inside, points)
-    return fractions
+def _correspond(
+    examples: list[PreparedCase],
+    segments: tuple[Segment, ...],
+    to_model: np.ndarray,
+    grids: list[np.ndarray],
+    scans: list[np.ndarray],
+    progress: Progress,
+) -> tuple[Average, tuple[list[np.ndarray], np.ndarray, np.ndarray]]:
+    """Register the cases to their mean. Returns it, and the landmarks with their faces and owners."""
+    placed = list(zip(examples, grids, strict=True))
+    fractions = [label_fractions(example, grid, scans[0].shape) for example, grid in placed]
+    fields = label_fields([standardised(scan) for scan in scans], fractions, progress)
+    curves = [
+        [apply(np.linalg.inv(grid), curve) for curve in example.curves] for example, grid in placed
+    ]
+    landmarks = given_landmarks(curves) or automatic_landmarks(fractions, fields, segments)
+    return Average.of(to_model, scans, fractions, fields), landmarks
 
 
-def _standardised(image: np.ndarray) -> np.ndarray:
-    return (image - image.mean()) / (image.std() + 1e-9)
-
-
-def _atlas(
-    to_model: np.ndarray, raw: list[np.ndarray], fields: list[np.ndarray], priors: np.ndarray
-) -> Atlas:
-    scans = [warped(scan, field) for scan, field in zip(raw, fields, strict=True)]
-    blank = np.array([scan < BLANK_LEVEL for scan in scans], np.float32).mean(axis=0)
-    rough = np.mean([_standardised(scan) for scan in scans], axis=0)
-    levels = (match_intensities(scan, rough, np.ones_like(rough)) for scan in scans)
-    image = np.mean(
-        [gain * scan + offset for scan, (gain, offset) in zip(scans, levels, strict=True)], axis=0
+def _distributions(
+    shapes: list[np.ndarray], groups: np.ndarray, grid_shape: tuple[int, ...]
+) -> tuple[Distribution, tuple[Distribution, ...]]:
+    """That of all landmarks together, and one for each group. `groups` has each landmark's."""
+    anchors = np.mean(shapes, axis=0)
+    varied = np.array(shapes if len(shapes) >= FEW_CASES else _with_generated(shapes, grid_shape))
+    members = (groups == group for group in range(groups.max() + 1))
+    return Distribution.of(varied, anchors), tuple(
+        Distribution.of(varied[:, part], anchors[part]) for part in members
     )
-    if len(scans) < _FEW:
-        # The mean of so few would be a picture of someone, and too sure of its detail.
-        image, priors = blur(image, _FEW_IMAGE_SIGMA), blur(priors, _FEW_PRIOR_SIGMA, image.ndim)
-    return Atlas(to_model, _standardised(image), blank, priors * (priors > _LEAST_PRIOR))
 
 
 def _with_generated(shapes: list[np.ndarray], grid_shape: tuple[int, ...]) -> list[np.ndarray]:
@@ -253,46 +223,3 @@ def _with_generated(shapes: list[np.ndarray], grid_shape: tuple[int, ...]) -> li
         moves = sample_vectors(bumps / bumps.std(), (_KNOTS - 1) * points / grid_shape)
         generated.append(points + _GENERATED_SPREAD * max(grid_shape) * moves)
     return shapes + generated
-
-
-def _voxel_weights(
-    examples: list[PreparedCase],
-    grids: list[np.ndarray],
-    raw: list[np.ndarray],
-    atlas: Atlas,
-    moved: list[np.ndarray],
-    progress: Progress,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Register the atlas to each case by intensities alone, and learn from where it then errs."""
-    rows: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in atlas.priors]
-    scores, count = [], len(examples)
-    for done, (example, grid, scan, own) in enumerate(
-        zip(examples, grids, raw, moved, strict=True)
-    ):
-        part = portion(progress, done / count, (done + 1) / count)
-        field = register([scan], [atlas.image], atlas.weight_for(scan), None, part)
-        match, gain, offset = match_atlas(atlas, scan, field)
-        scores.append(fit_scores(atlas, match))
-        if count < _FEW:  # The atlas would fit these too well, so it is put a voxel off.
-            bumps = blur(
-                np.random.default_rng(done).normal(size=field.shape), _MISFIT_SIGMA, scan.ndim
-            )
-            match, gain, offset = match_atlas(atlas, scan, field + bumps / bumps.std())
-        voxels, points = voxels_under(example.scan, grid, scan.shape)
-        levels = gain * example.scan.array[voxels] + sample(offset, points)
-        others = (
-            atlas.priors
-            if count < _FEW
-            else np.maximum(count * atlas.priors - own, 0) / (count - 1)
-        )
-        numbers = example.numbers[voxels]
-        for number, prior in enumerate(others, 1):
-            near, features = match.features(
-                prior if prior.any() else atlas.priors[number - 1], points, levels
-            )
-            rows[number - 1].append((features, numbers[near] == number))
-    weights = [
-        learn_weights(*(np.concatenate(column) for column in zip(*row, strict=True)))
-        for row in rows
-    ]
-    return np.array(weights), np.mean(scores, axis=0)
