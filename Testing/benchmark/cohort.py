@@ -14,6 +14,7 @@ from classicseg import (
     grow_regions,
     propagate,
     read_volume,
+    segment_structures,
     segment_tissues,
 )
 from classicseg.imageops.morphology import dilate, erode
@@ -58,6 +59,7 @@ def hard_inputs():
     methods = {
         "brain": extract_brain,
         "tissues": segment_tissues,
+        "structures": segment_structures,
         "fit": lambda scan: fit_shape_model(scan, model),
         "propagate": lambda scan: propagate(scan, start),
         "grow": lambda scan: grow_regions(scan, seeds=seeds),

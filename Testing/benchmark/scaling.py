@@ -18,6 +18,7 @@ from Testing.support.phantoms import drawn
 METHODS = {
     "brain": lambda scan, folder: classicseg.extract_brain(scan),
     "tissues": lambda scan, folder: classicseg.segment_tissues(scan),
+    "structures": lambda scan, folder: classicseg.segment_structures(scan),
     "shape": lambda scan, folder: classicseg.fit_shape_model(
         scan, classicseg.read_shape_model(folder / "model.npz")
     ),
@@ -28,7 +29,7 @@ METHODS = {
     "grow": lambda scan, folder: classicseg.grow_regions(scan),
     "idle": lambda scan, folder: None,
 }
-_FINER = ("brain", "tissues", "shape")
+_FINER = ("brain", "tissues", "structures", "shape")
 
 
 def measured(name, path):

@@ -134,7 +134,7 @@ def versus_tissues():
         ratios = table(title, rows)
     target("Peak GB", rows["ClassicSeg"][0]["peak_GB"], at_most=1.5)
     if "atropos" in ratios:
-        target("Times faster than N4 + Atropos", ratios["atropos"], at_least=6)
+        target("Times faster than N4 + Atropos", ratios["atropos"], at_least=10)
 
 
 def head_arrays(name):

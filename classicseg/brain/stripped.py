@@ -20,15 +20,10 @@ _DARK, _MOST_DARK = 0.2, 0.17  # A level, and the fraction below it. Stripped br
 _DIP, _FAINT_DIP = 0.85, 0.98
 _DARKEST_SURFACE = 0.4  # Of the brightest layer
 _LEAST_TEXTURE = 0.05  # The interquartile range over the level. Brains have 0.1 or more.
-_SULCUS_RADIUS, _CORE_DEPTH, _LEAST_CORE = (
-    4.0,
-    10.0,
-    0.3,
-)  # mm, mm, and a fraction. Brains have half.
-_SCALP_DEPTHS, _MOST_SCALP = (
-    (6.0, 14.0),
-    0.1,
-)  # mm beyond the envelope, and the fraction shown there
+_SULCUS_RADIUS, _CORE_DEPTH = 4.0, 10.0  # mm
+_LEAST_CORE = 0.3  # The fraction at that depth. A brain has about half.
+_SCALP_DEPTHS = (6.0, 14.0)  # mm beyond the envelope
+_MOST_SCALP = 0.1  # The fraction there that a loose mask may leave
 
 
 def shown_brain(head: Head) -> np.ndarray:
