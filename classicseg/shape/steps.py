@@ -77,8 +77,8 @@ def _label(
     match, gain, offset = match_atlas(model.atlas, placed.scan, field)
     voxels, points = voxels_under(placed.image, placed.to_scan, placed.scan.shape)
     levels = gain * placed.image.array[voxels] + sample(offset, points)
-    learned = (model.weights, model.perceptrons) if classify else (None, None)
-    found = label_points(match, model.atlas.priors, *learned, points, levels)
+    weights, perceptrons = (model.weights, model.perceptrons) if classify else (None, None)
+    found = label_points(match, model.atlas.priors, weights, perceptrons, points, levels)
     numbers = np.zeros(placed.image.array.shape, found.dtype)
     numbers[voxels] = found
     present = np.isin(np.arange(1, len(model.segments) + 1), found)
