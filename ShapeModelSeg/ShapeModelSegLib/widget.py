@@ -39,7 +39,8 @@ class ShapeModelSegWidget(Panel):
         controls.node(ui.outputSelector, "Output")
         controls.node(ui.startSelector, "Start")
         advanced = partial(controls.parameters, ui.advancedGrid.layout())
-        advanced(FitParameters, {"slice": _("Slice:"), "last_step": _("Last step:")}, _OWN)
+        fitting = {"slice": _("Slice:"), "search": _("Search:"), "last_step": _("Last step:")}
+        advanced(FitParameters, fitting, _OWN)
         advanced(StructureParameters, {"cortex": _("Cortex and white matter:")}, _BUILT_IN)
         training = {"plane": _("2D plane:"), "leave_one_out": _("Leave one out:")}
         advanced(TrainingParameters, training, "train")

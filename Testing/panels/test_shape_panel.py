@@ -35,7 +35,11 @@ def test_the_brains_structures_take_one_click_and_come_back_with_the_scene(app, 
     assert app.scene.WriteToMRB(str(tmp_path / "saved.mrb"))
     app.open(tmp_path / "saved.mrb")
     app.processEvents()
-    assert user.cells(panel.result.table) == table
+    again = user.cells(panel.result.table)
+    for heading in ("Volume [mL]", "% of ICV", "Fit score"):  # Slicer saves six digits.
+        shown, before = (list(map(float, one.pop(heading))) for one in (again, table))
+        assert shown == pytest.approx(before, rel=2e-3)
+    assert again == table
 
 
 def test_switching_between_the_built_in_model_and_ones_own(app, tmp_path):
