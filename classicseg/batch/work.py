@@ -33,7 +33,7 @@ from .state import set_summaries_aside
 Outcome = dict[str, Any]
 """JSON: ``segments``, ``summary``, ``warnings`` and ``skipped``, or ``error``; and perhaps ``picture``."""
 
-WORKER_BYTES = 400e6
+WORKER_BYTES = 600e6
 """What a worker needs for a small scan: the libraries, and the methods' grids of fixed size."""
 
 _TILE = 280  # Pixels

@@ -13,8 +13,8 @@ MAX_VOXELS = 1 << 30
 
 BYTES_PER_VOXEL = {
     "brain": 18,
-    "tissues": 45,
-    "structures": 55,
+    "tissues": 46,
+    "structures": 46,
     "classes": 10,
     "denoise": 25,
     "watershed": 48,
