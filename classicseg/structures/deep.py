@@ -81,8 +81,10 @@ def deep_classes(view: DeepView, model: StructureModel) -> tuple[np.ndarray, np.
     means = _class_levels(rows[cells[few], FLUIDS:], levels[few], view, spread)
     if view.csf > view.grey:
         boundary = _T2_BOUNDARY
+    elif view.grey > 1:
+        boundary = _FLAIR_BOUNDARY
     else:
-        boundary = _FLAIR_BOUNDARY if view.grey > 1 else _CSF_BOUNDARY
+        boundary = _CSF_BOUNDARY
 
     def part(start: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         priors, own = rows.take(cells[start : start + _CHUNK], 0), levels[start : start + _CHUNK]
