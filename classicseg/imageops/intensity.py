@@ -48,17 +48,25 @@ def subsampled(values: np.ndarray, most: int = 1 << 20) -> np.ndarray:
 
 
 def level_spikes(array: np.ndarray, above: float, axes: Sequence[int] | None = None) -> None:
-    """In place: a voxel over `above` gets the level of its brightest face neighbour, if that is lower."""
+    """In place: a voxel over `above` gets the level of its brightest face neighbour, if that is lower.
+
+    One that stands alone gets its neighbours' median, so that it does not move a border beside it.
+    """
     if not np.fmax.reduce(array, axis=None) > above:
         return
     places = np.array(np.nonzero(array > above))
-    brightest = np.full(places.shape[1], np.nan, array.dtype)
-    for axis, step in product(range(array.ndim) if axes is None else axes, (-1, 1)):
+    steps = list(product(range(array.ndim) if axes is None else axes, (-1, 1)))
+    around = np.full((len(steps), places.shape[1]), np.nan, array.dtype)
+    for levels, (axis, step) in zip(around, steps, strict=True):
         beside = places.copy()
         beside[axis] += step
         inside = (beside[axis] >= 0) & (beside[axis] < array.shape[axis])
-        brightest[inside] = np.fmax(brightest[inside], array[tuple(beside[:, inside])])
-    array[tuple(places)] = np.fmin(array[tuple(places)], brightest)
+        levels[inside] = array[tuple(beside[:, inside])]
+    wanted = np.fmax.reduce(around, axis=0)
+    alone = (wanted <= above) & np.isfinite(wanted)
+    if alone.any():
+        wanted[alone] = np.nanmedian(around[:, alone], axis=0)
+    array[tuple(places)] = np.fmin(array[tuple(places)], wanted)
 
 
 def without_spikes(array: np.ndarray) -> np.ndarray:
