@@ -9,12 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..imageops.filters import smooth
-from ..imageops.morphology import dilate
+from ..imageops.morphology import dilate, every_other
 from ..imageops.resample import resize, resize_roughly
 from ..registration.cosine import Deformation, Elasticity
 from ..registration.mixture import mixed, moved, rows_at
 from .fit import AtlasFit
-from .space import NAMES, ROUGH_VOXEL, VENTRICLES, VOXEL, every_other, grid_shape
+from .space import NAMES, ROUGH_VOXEL, VENTRICLES, VOXEL, grid_shape
 
 # The classes that share a level, with its first guess as fractions of CSF, grey and white matter.
 # The guesses are what T1 scans show; the scan then corrects them.

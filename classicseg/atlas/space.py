@@ -109,9 +109,3 @@ def every_fourth(shape: tuple[int, ...]) -> np.ndarray:
     """A mask of a quarter of the voxels, as evenly spread as can be: a body-centred lattice."""
     k, j, i = (index % 2 for index in np.ogrid[tuple(map(slice, shape))])
     return (k == j) & (k == i)
-
-
-def every_other(shape: tuple[int, ...]) -> np.ndarray:
-    """A mask of half the voxels, as on a chessboard."""
-    k, j, i = (index % 2 == 1 for index in np.ogrid[tuple(map(slice, shape))])
-    return k ^ j ^ i

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..imageops.morphology import over_faces
+from ..imageops.morphology import every_other, over_faces
 from .peaks import Peaks
 
 _SWEEPS = 3  # Empirical: later ones change next to nothing.
@@ -30,8 +30,7 @@ def ising_binarise(image: np.ndarray, low: float, high: float, grey: float) -> n
     needed = np.clip(np.floor(3 * (1 + (low - image) / doubt)) + 1, 0, 7).astype(np.uint8)
     needed[image >= high] = 7
     mask = needed <= 3
-    k, j, i = (np.arange(length) % 2 == 1 for length in image.shape)
-    odd = k[:, None, None] ^ j[:, None] ^ i
+    odd = every_other(image.shape)
     for _ in range(_SWEEPS):
         for turn in (odd, ~odd):  # No two voxels of one colour are neighbours.
             votes = over_faces(np.add, mask.view(np.uint8)) - mask

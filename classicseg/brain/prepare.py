@@ -54,6 +54,10 @@ class Head:
     is_human_sized: bool
     warnings: tuple[str, ...]
 
+    def mask_of(self, stored: np.ndarray | None) -> np.ndarray | None:
+        """A mask of the stored voxels, if there is one, on those of `image`."""
+        return None if stored is None else self.orientation.apply(stored)[self.box]
+
 
 def prepare_head(volume: Volume, keep: np.ndarray | None = None) -> Head:
     """`keep` is a mask of stored voxels that must not be cut off."""

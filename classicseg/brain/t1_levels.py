@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.volume import bounding_box
+from ..core.volume import bounding_box, nested_box
 from ..imageops.histogram import Histogram, histogram_of
 from ..imageops.intensity import subsampled
 from ..imageops.morphology import dilate
@@ -43,8 +43,7 @@ def correct_t1(
     warnings = check_contrast(coarse[rough.box] / rough.field, rough.region)
 
     inner = bounding_box(rough.region | cover[rough.box], int(_MARGIN / COARSE))
-    nested = zip(rough.box, inner, strict=True)
-    box = fine_box(head, tuple(slice(a.start + b.start, a.start + b.stop) for a, b in nested))
+    box = fine_box(head, nested_box(rough.box, inner))
     level, region = float(np.median(rough.field[rough.core])), rough.region[inner]
     image = head.image[box]
     image = image / (resize(rough.field[inner], image.shape) if parameters.correct_bias else level)

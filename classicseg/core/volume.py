@@ -196,6 +196,12 @@ def bounding_box(mask: np.ndarray, margin: ArrayLike = 0) -> Box:
     return tuple(box)
 
 
+def nested_box(outer: Box, inner: Box) -> Box:
+    """A box of what `outer` cuts out, in the indices of the whole array."""
+    pairs = zip(outer, inner, strict=True)
+    return tuple(slice(a.start + b.start, a.start + b.stop) for a, b in pairs)
+
+
 def uncrop(part: np.ndarray, box: Box, shape: tuple[int, ...]) -> np.ndarray:
     """An array of zeros with `part` in `box`."""
     whole = np.zeros(shape, part.dtype)

@@ -150,3 +150,9 @@ def over_faces(combine: np.ufunc, array: np.ndarray) -> np.ndarray:
         combine(result[near], array[far], out=result[near])
         combine(result[far], array[near], out=result[far])
     return result
+
+
+def every_other(shape: tuple[int, ...]) -> np.ndarray:
+    """A mask of half the voxels, as on a chessboard."""
+    k, j, i = (index % 2 == 1 for index in np.ogrid[tuple(map(slice, shape))])
+    return k ^ j ^ i

@@ -94,7 +94,7 @@ def analysed(
             "The field of view is not that of a human head, and the built-in model is of the human "
             "brain. Check the voxel size, or train a shape model of your own."
         )
-    given = None if given is None else head.orientation.apply(given)[head.box]
+    given = head.mask_of(given)
     found = find_brain(head, settings, given, False, portion(progress, 0.05, 0.6))
     tissues = classify(found, head.spacing, settings, portion(progress, 0.6, 1))
     if (view := deep_view(tissues, head.spacing)) is None:

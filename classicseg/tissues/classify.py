@@ -12,7 +12,7 @@ from ..brain.prepare import Head
 from ..core.limits import check_memory
 from ..core.parameters import _, checked_parameters, parameter
 from ..core.progress import Progress, portion, silent
-from ..core.volume import Box, Volume, bounding_box, uncrop
+from ..core.volume import Box, Volume, bounding_box, nested_box, uncrop
 from ..imageops.labels import mask_on_grid
 from ..imageops.morphology import dilate, erode
 from .bias_field import residual_bias
@@ -102,7 +102,7 @@ def segment_tissues(
     progress(0, "Preparing the scan")
     given, limit = (None if m is None else mask_on_grid(m, volume) for m in (brain_mask, mask))
     head = prepared(volume, parameters, given)
-    given = None if given is None else head.orientation.apply(given)[head.box]
+    given = head.mask_of(given)
     found = find_brain(head, parameters, given, False, portion(progress, 0.05, 0.6))
     tissues = classify(found, head.spacing, parameters, portion(progress, 0.6, 0.95))
     result = _result(tissues, found, head, volume, given, limit)
@@ -116,8 +116,7 @@ def classify(
     # Levels come from all the brain in view, however small a part is to be labelled.
     sampled = found.envelope | found.corrected.rough_mask()
     inner = bounding_box(sampled, 1)
-    nested = zip(found.corrected.box, inner, strict=True)
-    box = tuple(slice(a.start + b.start, a.start + b.stop) for a, b in nested)
+    box = nested_box(found.corrected.box, inner)
     image, sampled, brain = found.corrected.image[inner], sampled[inner], found.envelope[inner]
     grey = found.corrected.peaks.grey
     if found.contrast == "FLAIR" and grey < _FLAIR_GREY:
