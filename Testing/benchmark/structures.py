@@ -30,7 +30,7 @@ NINE = {  # MICCAI's and DLMUSE's values, left and right
     "accumbens": (30, 23),
     "brain stem": (35, 35),
 }
-HELD_OUT = ("1011", "1012", "1013", "1014", "1015", "1017", "1036")
+LAST_SEVEN = ("1011", "1012", "1013", "1014", "1015", "1017", "1036")
 
 
 def overlaps(image, truth):
@@ -77,8 +77,8 @@ def structures():
         target(f"{title}: lowest scan", scores.mean(axis=1).min(), at_least=0.76)
         if title == "MICCAI":
             row(
-                "not used in tuning",
-                mean=np.mean([v for k, v in table.items() if k[:4] in HELD_OUT]),
+                "the last seven",
+                mean=np.mean([v for k, v in table.items() if k[:4] in LAST_SEVEN]),
             )
 
 
@@ -95,7 +95,7 @@ def huge_ventricles():
 
 
 def structure_steps():
-    """each step left out, on the seven MICCAI scans that were not used in tuning"""
+    """each step left out, on the last seven MICCAI scans"""
     model = structure_model()
     unweighted = replace(model, weights=np.ones_like(model.weights))
     variants = {
@@ -112,7 +112,7 @@ def structure_steps():
             scores = [
                 overlaps(*map(read_volume, case))[0]
                 for case in miccai()
-                if case[0].name[:4] in HELD_OUT
+                if case[0].name[:4] in LAST_SEVEN
             ]
         row(name, mean=np.mean(scores), lowest=np.mean(scores, axis=1).min())
 

@@ -16,7 +16,7 @@ _BOUNDARY_OFFSET, _BOUNDARY_RANGE = 0.04, (0.38, 0.5)
 # In T2, the ventricles are far brighter than the narrow sulci, whose CSF moves and is mixed.
 _BRIGHT_BOUNDARY = 0.65
 
-# Empirical, on the training half of the benchmark's manually labelled scans, and on its clinical ones.
+# Empirical, on the benchmark's manually labelled scans, and on its clinical ones.
 _FLOOR = 0.02  # Added to a prior: the atlas is never sure.
 _PRIOR_WEIGHT, _MOST_PRIOR_WEIGHT = 0.03, 0.3  # Of the log odds; the noise's variance is added.
 _NUCLEI_FROM, _NUCLEI_PULL = 0.28, 2.0  # The pallidum is as white as white matter.
