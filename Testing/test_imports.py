@@ -39,7 +39,7 @@ MAY_IMPORT = {
     "denoising": BASE,
     "watershed": BASE | {"denoising"},
     "propagation": BASE | {"watershed"},
-    "growing": BASE | {"denoising"},
+    "growing": BASE | {"denoising", "brain"},
     "shape": BASE | {"registration", "io", "measure"},
     "data": BASE | {"registration"},
     "batch": LIBRARY | {"distributed"},

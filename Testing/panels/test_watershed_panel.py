@@ -187,6 +187,24 @@ def test_growing_a_head_gives_a_coloured_label_map_to_pick_from(app):
     assert dice(labels_of(app, panel.picker.node, "structures", volume) > 0, array == value) == 1
 
 
+def test_the_brain_preset_needs_no_numbers_and_sets_seeds_aside(app):
+    head = scans.small_head()
+    volume = app.load_volume(head)
+    app.add_segments(head.with_array(drawn(head.array > 100, [0])))
+    panel = app.open_panel("WatershedSeg")
+    assert not panel.ui.brainPresetButton.visible
+    user.click(panel.ui.growButton)
+    user.choose(panel.ui.seedSelector, "Drawn")
+    user.click(panel.ui.brainPresetButton)
+    assert panel.ui.growButton.checked and not panel.ui.seedSelector.enabled
+    user.apply(panel)
+    brain = labels_of(app, panel.ui.regionSelector.currentNode(), "regions", volume)
+    assert dice(brain == 1, scans.small_brain_result().labels.array > 0) > 0.96
+    assert user.cells(panel.result.table)["Segment"] == ["Brain"]
+    user.click(panel.ui.noPresetButton)
+    assert panel.ui.seedSelector.enabled and panel.parameters().preset == "none"
+
+
 def test_the_editor_effect_previews_applies_and_is_undone(app):
     volume = app.load_volume(IMAGE)
     start = drawn(TRUTH, [0])

@@ -147,7 +147,8 @@ class WatershedSegLogic(InteractiveLogic):
         Args:
             volumeNode: The scalar volume node to work on. It is not changed.
             outputNode: A segmentation node, a label map node, or None for a new one.
-            parameters: A `GrowParameters`, or None for the defaults.
+            parameters: A `GrowParameters`, or None for the defaults. Its preset "brain" gives the
+                brain of a T1 head, and takes no seeds.
             seedsNode: A segmentation node, a label map node, or markup points, of which those with
                 one name seed one region. None finds seeds automatically.
             seedSegmentIDs: The segments of `seedsNode` to grow. By default all, but for regions

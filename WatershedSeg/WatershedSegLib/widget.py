@@ -37,6 +37,8 @@ class WatershedSegWidget(Panel):
         controls.node(ui.seedSelector, "Seeds")
         controls.node(ui.regionSelector, "Regions")
         controls.node(ui.denoisedSelector, "Denoised")
+        presets = {"none": ui.noPresetButton, "brain": ui.brainPresetButton}
+        self._preset = controls.radios(presets, "preset")
         self.bindMask()
         advanced = partial(controls.parameters, ui.advancedGrid.layout())
         advanced(SessionParameters, {"denoise": _("Denoise first:")}, "outline")
@@ -65,9 +67,8 @@ class WatershedSegWidget(Panel):
             start(*arguments, then=self._onPrepared, **self.maskArguments())
         elif task == "grow":
             arguments = self.logic.growRegions, self.volume, reference("Regions")
-            start(
-                *arguments, seedsNode=reference("Seeds"), then=self._onGrown, **self.maskArguments()
-            )
+            seeds = reference("Seeds") if self._preset() == "none" else None
+            start(*arguments, seedsNode=seeds, then=self._onGrown, **self.maskArguments())
         else:
             start(self.logic.denoise, self.volume, reference("Denoised"), then=self._onDenoised)
 
@@ -77,11 +78,11 @@ class WatershedSegWidget(Panel):
         return self.settings.reference("Output") if self.task() == "outline" else None
 
     def onSettingChanged(self, name: str) -> None:
-        if name in ("Regions", "Seeds"):
+        if name in ("Regions", "Seeds", "preset"):
             self.picker.forget()
             regions = self.settings.reference("Regions")
-            if name == "Seeds" and regions is not None and regions.IsA(LABELS):
-                self.settings.refer("Regions", None)  # A few seeds' regions are better as segments.
+            if name != "Regions" and regions is not None and regions.IsA(LABELS):
+                self.settings.refer("Regions", None)  # A few regions are better as segments.
         elif name in ("merge_level", ""):
             self.tools.applyMergeLevel()
         super().onSettingChanged(name)
@@ -94,6 +95,7 @@ class WatershedSegWidget(Panel):
         saved = self.logic.savedSessionNodes()
         ui.resumeButton.visible = task == "outline" and bool(saved) and not self.tools.active
         ui.resumeButton.enabled = not self.runner.busy
+        ui.seedSelector.enabled = self._preset() == "none"
         regions = self.settings.reference("Regions") if task == "grow" else None
         self.picker.update(regions is not None)
         summary = ""

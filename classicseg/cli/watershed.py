@@ -6,7 +6,8 @@ from pathlib import Path
 from ..core.errors import InputError
 from ..core.segments import Segmentation, segments_for
 from ..denoising.denoise import DenoiseParameters, denoise
-from ..growing.regions import GrowParameters, grow_regions
+from ..growing.parameters import GrowParameters
+from ..growing.regions import grow_regions
 from ..io import read_segmentation, write_segmentation, write_volume
 from ..propagation.propagate import propagate
 from ..propagation.session import SessionParameters

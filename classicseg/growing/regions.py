@@ -8,82 +8,19 @@ from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
 from ..core.limits import check_memory
-from ..core.parameters import Parameters, _, checked_parameters, parameter
+from ..core.parameters import checked_parameters
 from ..core.progress import Progress, portion, silent
-from ..core.segments import Segment, Segmentation, segments_for
-from ..core.threads import by_slabs
+from ..core.segments import BRAIN, Segment, Segmentation, segments_for
 from ..core.volume import Orientation, Volume
-from ..denoising.noise import noise_of
-from ..imageops.intensity import content_box, subsampled, usable_values
+from ..imageops.intensity import usable_values
 from ..imageops.labels import as_labels, count_labels, mask_on_grid, start_on_grid
-from ..imageops.morphology import over_cube, over_faces
-from .boring import bore_seeds
-from .flooding import TOP_LEVEL, flood
+from .boring import automatic_seeds
+from .brain_preset import grow_brain
+from .flooding import flood
+from .levels import whole_levels
+from .parameters import GrowParameters
 
-_LEVELS = 255  # As in an image of 8 bits. There is a queue for each step size.
-_RANGE_PERCENTILES = (0.1, 99.9)  # The range that is cut into levels, less a few extreme voxels
-_SAMPLE = 1 << 18  # Voxels from which that range is taken
-_LEAST_NOISY_SEED = 20  # Noise makes chance zones, but hardly any this large. Empirical.
-_LEAST_CLEAN_SEED = 2  # The paper's: a voxel and one neighbour like it (section 3.1.1)
-# The default tolerance, in noise deviations. A zone holds together once a quarter of the steps pass
-# in 3D, but needs half in 2D (bond percolation); these let a half and three quarters pass.
-_TOLERANCE_3D = 1.0
-_TOLERANCE_2D = 1.6
-_MOST_TOLERANCE = 0.05  # Of a given grey range, so that no seed spans it. Empirical, on Colin27.
 _SEEDING = 0.2  # Roughly the fraction of the time that goes into the seeds
-
-
-@dataclass(frozen=True, kw_only=True)
-class GrowParameters(Parameters):
-    """Settings of `grow_regions` and `grow_array`. The first three shape automatic seeds.
-
-    Raises:
-        InputError: A value is out of range, or `darkest` is not below `brightest`.
-
-    Example:
-        >>> classicseg.GrowParameters(darkest=50, brightest=72).seed_margin
-        0
-    """
-
-    tolerance: float | None = parameter(
-        None,
-        _("Largest step within a seed; about the noise if not given"),
-        kind=float,
-        low=0,
-        unit="grey levels",
-    )
-    least_seed: int | None = parameter(
-        None,
-        _("Smallest seed; 20 if not given, or 2 where there is no noise"),
-        kind=int,
-        low=1,
-        unit="voxels",
-    )
-    seed_margin: int = parameter(
-        0,
-        _("Keep seeds this far from any larger step, so thin bridges do not join them"),
-        low=0,
-        high=10,
-        unit="voxels",
-    )
-    darkest: float | None = parameter(
-        None, _("Levels below this count as equal to it"), kind=float, unit="grey levels"
-    )
-    brightest: float | None = parameter(
-        None, _("Levels above this count as equal to it"), kind=float, unit="grey levels"
-    )
-    keep_watershed: bool = parameter(False, _("Leave 0 in the voxels that two regions reach alike"))
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if (
-            self.darkest is not None
-            and self.brightest is not None
-            and self.darkest >= self.brightest
-        ):
-            raise InputError(
-                f"darkest ({self.darkest:g}) must be below brightest ({self.brightest:g})."
-            )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -93,14 +30,18 @@ class GrowResult(Segmentation):
     Attributes:
         regions: Their number.
         tolerance: The largest step within an automatic seed, in grey levels. None with given seeds.
+        grey_range: The darkest and the brightest level that a preset used, in the scan's grey
+            levels after bias correction. None with no preset.
     """
 
     regions: int
     tolerance: float | None
+    grey_range: tuple[float, float] | None = None
 
     def estimates(self) -> dict[str, Any]:
-        """The number of `regions` and the `tolerance`, by name."""
-        return {"regions": self.regions, "tolerance": self.tolerance}
+        """The number of `regions` and the `tolerance`, and a preset's `grey_range`, by name."""
+        of_preset = {"grey_range": list(self.grey_range)} if self.grey_range else {}
+        return {"regions": self.regions, "tolerance": self.tolerance, **of_preset}
 
 
 def grow_regions(
@@ -112,6 +53,9 @@ def grow_regions(
     progress: Progress = silent,
 ) -> GrowResult:
     """Grow regions until they meet at the largest grey steps.
+
+    With the preset "brain", the result is the brain of a T1 head, with its ventricles and sulci
+    filled, as label 1. A mask then only limits what is labelled.
 
     Args:
         volume: The image.
@@ -125,7 +69,8 @@ def grow_regions(
 
     Raises:
         InputError: The image is constant or too large for the memory, no seed is found, or the seeds
-            or the mask are empty or miss the image.
+            or the mask are empty or miss the image. With the preset, also if seeds are given, or the
+            image is not a T1 scan of a human head.
 
     References:
         Thiran, Warscotte and Macq, "A queue-based region growing algorithm for accurate
@@ -138,7 +83,12 @@ def grow_regions(
         >>> result.labels.array[0, 0].tolist()
         [1, 1, 1, 1, 2, 2, 2, 2]
     """
+    parameters = checked_parameters(parameters, GrowParameters)
     check_memory(volume.array, "grow")
+    if parameters.preset == "brain":
+        if seeds is not None:
+            raise InputError("The brain preset finds its own seeds. Leave out one or the other.")
+        return _brain(volume, parameters, mask, progress)
     described: tuple[Segment, ...] = ()
     if isinstance(seeds, Segmentation):
         described, seeds = seeds.segments, seeds.labels
@@ -180,7 +130,7 @@ def grow_array(
 
     Raises:
         InputError: The image is constant or not such an array, no seed is found, or the seeds or the
-            mask are empty or of another shape.
+            mask are empty or of another shape, or a preset is asked for.
 
     References:
         Thiran, Warscotte and Macq, "A queue-based region growing algorithm for accurate
@@ -190,6 +140,9 @@ def grow_array(
         >>> classicseg.grow_array([10, 11, 12, 50, 51], seeds=[1, 0, 0, 0, 2]).tolist()
         [1, 1, 1, 2, 2]
     """
+    parameters = checked_parameters(parameters, GrowParameters)
+    if parameters.preset != "none":
+        raise InputError("A preset needs the voxel size, so call grow_regions with a Volume.")
     array = np.asarray(image)
     if not 1 <= array.ndim <= 4 or array.dtype.kind not in "biuf":
         raise InputError(
@@ -207,14 +160,28 @@ def grow_array(
     return labels
 
 
+def _brain(
+    volume: Volume, parameters: GrowParameters, mask: Volume | None, progress: Progress
+) -> GrowResult:
+    limit = None if mask is None else mask_on_grid(mask, volume)
+    grown = grow_brain(volume, parameters, limit, progress)
+    return GrowResult(
+        volume.with_array(grown.labels),
+        (BRAIN,),
+        grown.warnings,
+        regions=1,
+        tolerance=grown.levels.tolerance,
+        grey_range=(grown.levels.darkest, grown.levels.brightest),
+    )
+
+
 def _grow(
     array: np.ndarray,
-    parameters: GrowParameters | None,
+    parameters: GrowParameters,
     seeds: np.ndarray | None,
     mask: np.ndarray | None,
     progress: Progress,
 ) -> tuple[np.ndarray, float | None, tuple[str, ...]]:
-    parameters = checked_parameters(parameters, GrowParameters)
     progress(0, "Finding seeds")
     if parameters.darkest is not None or parameters.brightest is not None:
         array = np.where(
@@ -227,7 +194,7 @@ def _grow(
     image = array if known is None else np.where(known, array, array[known].min())
     tolerance = None
     if seeds is None:
-        seeds, tolerance = _automatic_seeds(
+        seeds, tolerance = automatic_seeds(
             np.ascontiguousarray(image, np.result_type(image, np.float32)), usable, parameters
         )
     elif known is not None and not seeds[known].any():
@@ -237,7 +204,7 @@ def _grow(
             "There is only one seed label, so it takes everything. Seed the surroundings too.",
         )
     labels = flood(
-        _whole_levels(image),
+        whole_levels(image),
         seeds,
         usable,
         parameters.keep_watershed,
@@ -245,47 +212,3 @@ def _grow(
     )
     progress(1, "Done")
     return labels, tolerance, warnings
-
-
-def _automatic_seeds(
-    image: np.ndarray, usable: np.ndarray, parameters: GrowParameters
-) -> tuple[np.ndarray, float]:
-    noise = noise_of(image, usable).deviation
-    usual = noise * (_TOLERANCE_3D if np.squeeze(image).ndim > 2 else _TOLERANCE_2D)
-    if parameters.darkest is not None and parameters.brightest is not None:
-        usual = min(usual, _MOST_TOLERANCE * (parameters.brightest - parameters.darkest))
-    tolerance = usual if parameters.tolerance is None else parameters.tolerance
-    if parameters.seed_margin:
-        steps = np.maximum(
-            over_faces(np.maximum, image) - image, image - over_faces(np.minimum, image)
-        )
-        usable = usable & (steps <= tolerance)
-        for layer in range(1, parameters.seed_margin):  # In turn, these come near to a ball.
-            over_neighbours = over_cube if layer % 2 == 0 else over_faces
-            usable = over_neighbours(np.minimum, usable)
-    least = parameters.least_seed or (_LEAST_NOISY_SEED if noise else _LEAST_CLEAN_SEED)
-    seeds = bore_seeds(image, usable, tolerance, least)
-    if not seeds.any():
-        raise InputError(
-            f"No seeds: no {least} voxels are connected by steps of at most {tolerance:.4g}. "
-            "Raise the tolerance, lower the least seed or its margin, or give seeds."
-        )
-    return seeds, tolerance
-
-
-def _whole_levels(image: np.ndarray) -> np.ndarray:
-    """The image's own levels if it has few, whatever their scale; or else 255 over its range."""
-    sample = subsampled(image[content_box(image)], _SAMPLE).astype(float)
-    low, high = np.percentile(sample, _RANGE_PERCENTILES, method="nearest").tolist()
-    if low == high:
-        sample = np.unique(image).astype(float)
-        low, high = sample[[0, -1]].tolist()
-    gap = float(np.diff(np.unique(sample)).min())
-    step = gap if (high - low) / gap <= 2 * _LEVELS else (high - low) / _LEVELS
-
-    def quantised(slab: np.ndarray) -> np.ndarray:
-        levels = np.subtract(slab, low, dtype=np.result_type(slab, np.float32)) / step
-        np.rint(levels, out=levels).clip(-_LEVELS, TOP_LEVEL - 2 - _LEVELS, out=levels)
-        return levels.astype(np.int16) + _LEVELS
-
-    return by_slabs(quantised, image)
