@@ -5,7 +5,7 @@ import pytest
 
 from classicseg import DenoiseParameters, InputError, Volume, denoise, estimate_noise
 from classicseg.core.progress import silent
-from classicseg.denoising.adaptive_filter import adaptive_filter
+from classicseg.denoising.adaptive_filter import adaptive_filter, whole_window
 from classicseg.denoising.kernels import (
     MARGIN,
     PAIRS,
@@ -21,13 +21,43 @@ from Testing.support.scans import restored
 def test_noise_comes_from_a_rayleigh_background_or_else_from_tissue():
     image, fraction = water_phantom(316, noise=8)
     found = estimate_noise(image)
-    assert (found.deviation, found.source) == (pytest.approx(8, rel=0.08), "background")
+    assert (found.deviation, found.source) == (pytest.approx(8, rel=0.02), "background")
     for other in (
         image.array * (fraction > 0.5),
         100 * fraction + np.random.default_rng(0).normal(0, 8, fraction.shape),
     ):
         found = estimate_noise(image.with_array(other))
         assert (found.deviation, found.source) == (pytest.approx(8, rel=0.2), "tissue")
+
+
+@pytest.mark.parametrize("shape", [(24, 24, 24), (1, 128, 128)])
+@pytest.mark.parametrize("contrast", [0, 5, 10, 20, 100])
+def test_the_noise_estimate_is_unbiased_at_any_contrast(shape, contrast):
+    array = np.random.default_rng(contrast).normal(100, 5, shape)
+    array[:, 6:] += contrast
+    assert estimate_noise(Volume(array)).deviation == pytest.approx(5, rel=0.05)
+
+
+def test_no_other_width_leaves_a_clearly_lower_error():
+    image, fraction = water_phantom(156)
+
+    def error(**settings):
+        found = denoise(image, DenoiseParameters(**settings)).image.array
+        return np.sqrt(np.square(found - 100 * fraction)[fraction > 0.2].mean())
+
+    assert error() < 1.02 * min(error(width=width) for width in (0.8, 1.2, 2, 3))
+
+
+def test_tiles_and_blank_ends_do_not_change_the_image(monkeypatch):
+    image, steps = np.zeros((9, 14, 40), "f4"), np.ones(3)
+    image[2:6, 3:9, 12:25] = np.random.default_rng(0).normal(1, 1, (4, 6, 13))
+    settings = (steps, graded_kernel, 1.6, whole_window(image.shape), silent)
+    ends_varied = image.copy()
+    ends_varied[..., [0, -1]] = 1
+    expected = adaptive_filter(ends_varied, *settings)[..., 4:-4]
+    monkeypatch.setattr("classicseg.denoising.adaptive_filter._TILE", (4, 5, 16))
+    monkeypatch.setattr("classicseg.denoising.adaptive_filter._RUN_WEIGHTS", 2000)
+    assert adaptive_filter(image, *settings)[..., 4:-4] == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize("kernel", [graded_kernel, paper_kernel])
@@ -44,7 +74,8 @@ def test_the_filter_is_equation_1_voxel_by_voxel(kernel):
             form[a, b] = form[b, a] = entry
         weights = np.exp(-0.5 * np.einsum("na,ab,nb->n", offsets * steps, form, offsets * steps))
         literal[voxel] = np.average(padded[tuple((offsets + voxel + MARGIN).T)], weights=weights)
-    assert adaptive_filter(image, steps, kernel, 1.6, silent) == pytest.approx(literal, abs=1e-4)
+    found = adaptive_filter(image, steps, kernel, 1.6, whole_window(image.shape), silent)
+    assert found == pytest.approx(literal, abs=1e-4)
 
 
 def test_the_tensor_of_a_ramp_is_in_physical_directions_on_anisotropic_voxels():

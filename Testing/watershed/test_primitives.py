@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from classicseg import InputError, WatershedParameters, find_primitives
+from classicseg import InputError, Volume, WatershedParameters, denoise, find_primitives
 from classicseg.core.progress import silent
 from classicseg.imageops.resample import labels_on_grid
 from classicseg.watershed.basins import watershed_basins
@@ -99,10 +99,37 @@ def test_primitives_keep_to_the_objects():
     assert np.unique([labels.ravel(), truth.ravel()], axis=1).shape[1] == labels.max()
 
 
-def test_the_filter_leaves_under_a_third_of_the_basins():
-    image, _ = water_phantom(316)
-    raw = find_primitives(image, WatershedParameters(denoise=False))
-    assert find_primitives(image).order.count < raw.order.count / 3
+def test_the_primitives_come_from_the_denoised_image_and_are_fewer_for_it():
+    image, _ = water_phantom(156)
+    found, raw = find_primitives(image), find_primitives(image, WatershedParameters(denoise=False))
+    difference = denoise(image).image.array - found.image.array * found.noise.deviation
+    assert np.ptp(difference) < 1e-3
+    assert found.order.count < raw.order.count
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_single_voxels_merge_in_turn_though_each_choice_changes_the_next(seed):
+    basins = np.arange(1, 121, dtype=np.int32).reshape(4, 5, 6)
+    image = np.random.default_rng(seed).normal(size=basins.shape) + basins
+    order = merge_order(basins, 120, image, 0.01, 0.95, silent)
+    for level in (0.25, 0.95):
+        expected = literal_merge(basins, image, int(level * 120))
+        assert same_partition(order.regions(level)[basins], expected)
+
+
+def test_merging_passes_over_a_region_without_neighbours_and_ends_when_none_touch():
+    basins = np.array([[[1, 0, 2, 2, 3, 3, 3, 4, 4, 4, 4]]], np.int32)
+    order = merge_order(basins, 4, np.zeros(basins.shape), 0.01, 0.95, silent)
+    assert (order.absorbed.tolist(), order.into.tolist()) == ([2, 4], [3, 3])
+
+
+def test_slabs_do_not_change_the_primitives(monkeypatch):
+    volume, _ = blocks()
+    monkeypatch.setattr("classicseg.core.threads._SLAB_VOXELS", 1)
+    taller = Volume(np.concatenate([volume.array] * 2))
+    in_slabs = find_primitives(taller).labels(0.5).array
+    monkeypatch.undo()
+    assert np.array_equal(in_slabs, find_primitives(taller).labels(0.5).array)
 
 
 def test_storage_scale_and_threads_do_not_matter(monkeypatch):

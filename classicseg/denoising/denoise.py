@@ -6,15 +6,14 @@ import numpy as np
 
 from ..core.limits import check_memory
 from ..core.parameters import Parameters, _, checked_parameters, parameter
-from ..core.progress import Progress, portion, silent
+from ..core.progress import Progress, silent
 from ..core.volume import Volume
-from .adaptive_filter import adaptive_filter, without_ripple
+from .adaptive_filter import adaptive_filter, round_window, whole_window
 from .kernels import graded_kernel, paper_kernel
 from .noise import Noise
 from .normalising import normalised
 
 _KERNELS = {"graded": graded_kernel, "paper": paper_kernel}
-_FILTERING = 0.8  # Roughly the fraction of the time that goes into the adaptive filter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,10 +133,10 @@ def denoise(
 def filtered(
     image: np.ndarray, steps: np.ndarray, parameters: DenoiseParameters, progress: Progress
 ) -> np.ndarray:
-    """The adaptive filter and then the removal of its ripple, on an image in units of the noise."""
+    """The adaptive filter, on an image in units of the noise."""
+    if parameters.kernel == "paper":
+        offsets = whole_window(image.shape)
+    else:
+        offsets = round_window(image.shape, steps, parameters.width)
     kernel = _KERNELS[parameters.kernel]
-    image = adaptive_filter(
-        image, steps, kernel, parameters.width, portion(progress, 0, _FILTERING)
-    )
-    progress(_FILTERING, "Denoising")
-    return without_ripple(image, steps)
+    return adaptive_filter(image, steps, kernel, parameters.width, offsets, progress)

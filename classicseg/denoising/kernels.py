@@ -16,9 +16,11 @@ MARGIN = 3
 _GRADIENT_BLUR = 0.125
 _TENSOR_BLUR = 0.28
 _NOISE_TRACE = 0.4  # What pure noise gives the tensor's trace, with some room
-_EDGE_GAIN = 3  # Q over the tensor at a clear edge
-_ONSET_POWER = 3  # How abruptly that gain sets in as the trace passes that of noise
-_MOST_TRACE = 1e3  # The gain is full long before, and the power must not overflow.
+_EDGE_GAIN = 2  # Q over the tensor at a strong edge
+_FAINT_GAIN = 3  # Added at a faint edge, whose tensor the averaging understates
+_FAINT_TRACE = 2  # The trace at which half of that is left
+# The gain sets in with the cube of the trace over that of noise, which must stay a normal float32.
+_LEAST_TRACE, _MOST_TRACE = 1e-3, 1e3
 _NARROWEST = 0.15  # Floor under the factors of equation 7, which can reach 0 or less
 _CORNER_GAIN = 0.5  # Scales the corner strength, which the paper leaves in grey levels
 
@@ -48,8 +50,11 @@ def graded_kernel(tensor: np.ndarray, squared_gradient: np.ndarray, width: float
 
     It has the paper's axes and aim, but needs no eigenvectors, and leaves a lower error.
     """
-    trace = (tensor[0] + tensor[1] + tensor[2]) / np.float32(_NOISE_TRACE)
-    form = tensor * (_EDGE_GAIN - _EDGE_GAIN / (1 + np.minimum(trace, _MOST_TRACE) ** _ONSET_POWER))
+    trace = tensor[0] + tensor[1] + tensor[2]
+    over_noise = trace.clip(_LEAST_TRACE, _MOST_TRACE) / np.float32(_NOISE_TRACE)
+    onset = over_noise * over_noise * over_noise
+    gain = _EDGE_GAIN + _FAINT_GAIN * _FAINT_TRACE / (_FAINT_TRACE + trace)
+    form = tensor * (gain * onset / (1 + onset))
     form[:3] += np.float32(width**-2)
     return form
 

@@ -12,6 +12,7 @@ _RAYLEIGH = 1.53
 # Rayleigh noise has its mean 1.9 deviations above its 0.1th percentile; Gaussian noise has 3.1.
 _FLOOR_PERCENTILE = 0.1
 _RAYLEIGH_MEAN = (1.6, 2.2)
+_RAYLEIGH_PEAK = 5.5  # Deviations over its mean that Rayleigh noise passes once in 100,000 voxels
 _TRIM = 3  # Deviations beyond which a difference is an edge, and not noise
 _TRIMMED_DEVIATION = 0.9866  # Of a standard normal variable that is cut off there
 
@@ -25,6 +26,7 @@ _LEAST_BACKGROUND = 0.1  # Fraction of the blocks; fewer are more likely dark ti
 _AGREEMENT = (0.7, 3)  # The background's estimate over that from tissue, for it to be believed
 _ROUGHEST = 0.15  # A block's median difference over its level, above which it is not tissue
 _LEAST_SMOOTH = 0.1  # Fraction of the bright blocks that must pass, for that test to be used
+_CHANCE_ROUGHNESS = 2.5  # How far chance lifts a block's median difference over a quiet block's
 _TOP_PERCENTILE = 99  # Keeps a few extreme blocks from setting the first level of brightness
 _LEVEL_ROUNDS = 8  # Enough for that level to settle
 
@@ -68,10 +70,13 @@ def _in_background(blocks: np.ndarray, means: np.ndarray, in_tissue: float) -> f
     darkest = blocks[
         means <= np.percentile(means, _DARKEST_PERCENTILE) + _DARKEST_MARGIN * in_tissue
     ]
+    is_large = len(darkest) >= _LEAST_BACKGROUND * len(blocks)
+    # A few bright voxels, where a block grazes the object, hardly raise its mean but do its spread.
+    peaks = darkest.max(axis=1) - darkest.mean()
+    darkest = darkest[peaks <= max(_RAYLEIGH_PEAK * np.median(darkest.std(axis=1)), peaks.min())]
     spread = float(darkest.std())
     above_floor = (darkest.mean() - np.percentile(darkest, _FLOOR_PERCENTILE)) / spread
     deviation = _RAYLEIGH * spread
-    is_large = len(darkest) >= _LEAST_BACKGROUND * len(blocks)
     is_rayleigh = _RAYLEIGH_MEAN[0] < above_floor < _RAYLEIGH_MEAN[1]
     agrees = _AGREEMENT[0] * in_tissue < deviation < _AGREEMENT[1] * in_tissue
     return deviation if is_large and is_rayleigh and agrees else None
@@ -101,18 +106,24 @@ def _differences(blocks: np.ndarray) -> np.ndarray:
 
 def _in_tissue(differences: np.ndarray, heights: np.ndarray) -> float:
     """From the bright blocks. Those with hardly more signal than noise are air, as in MP2RAGE."""
-    smooth = np.median(differences, axis=1) < _ROUGHEST * heights
-    if np.mean(smooth[_bright(heights)]) < _LEAST_SMOOTH:  # The whole image is that noisy.
+    roughness = np.median(differences, axis=1)
+    smooth = roughness < _ROUGHEST * heights
+    if (
+        np.mean(smooth[heights >= _bright_level(heights)]) < _LEAST_SMOOTH
+    ):  # The whole image is that noisy.
         smooth[:] = True
-    sizes = differences[smooth][_bright(heights[smooth])].ravel()
+    bright = heights >= _bright_level(heights[smooth])
+    # Where the signal is weak, only the blocks that are quiet by chance have passed so far.
+    smooth |= roughness < _CHANCE_ROUGHNESS * np.median(roughness[smooth & bright])
+    sizes = differences[smooth & bright].ravel()
     # A trimmed root mean square, as the median of whole numbers moves in coarse steps.
     inliers = sizes[sizes <= _TRIM * NORMAL_SCALE * np.median(sizes)]
     return float(np.sqrt(np.mean(inliers**2)) / _TRIMMED_DEVIATION)
 
 
-def _bright(heights: np.ndarray) -> np.ndarray:
-    """Over half the median of what is over it: a level that does not depend on the amount of air."""
+def _bright_level(heights: np.ndarray) -> float:
+    """Half the median of what is over it: a level that does not depend on the amount of air."""
     level = min(np.percentile(heights, _TOP_PERCENTILE), heights.mean())
     for _ in range(_LEVEL_ROUNDS):
         level = np.median(heights[heights >= level]) / 2
-    return heights >= level
+    return float(level)

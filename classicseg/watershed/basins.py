@@ -4,15 +4,15 @@ Immersion gives each voxel to the basin of its lowest neighbour, so it can be do
 once: point each at that neighbour, and follow the pointers. Only plateaus need a queue.
 """
 
-from collections.abc import Callable
 from functools import partial
 from itertools import product
 
 import numpy as np
 
-from ..core.threads import by_slabs
+from ..core.threads import by_slabs, slabs
 from ..imageops.components import Components
-from ..imageops.morphology import over_cube, over_faces
+
+_LEAST_NORMAL = 1 << 20  # In the upper half of a float64, this keeps it from being subnormal.
 
 
 def watershed_basins(relief: np.ndarray, connectivity: int = 26) -> tuple[np.ndarray, int]:
@@ -25,19 +25,21 @@ def watershed_basins(relief: np.ndarray, connectivity: int = 26) -> tuple[np.nda
     A plateau is split by distance from its exits. Any tie left goes to the first in the array.
     """
     heights = np.pad(relief.astype(np.float32, copy=False), 1, constant_values=np.inf)
-    lowest = partial(over_cube if connectivity == 26 else over_faces, np.minimum)
     outside = np.isinf(heights)
-    flat = (by_slabs(lowest, heights, halo=1) == heights) & ~outside
+    flat = by_slabs(lambda part: _lowest(part, connectivity) == part, heights, halo=1) & ~outside
     indices = np.arange(heights.size, dtype=np.int32).reshape(heights.shape)
-    below = by_slabs(partial(_lowest_neighbour, lowest), heights, flat, indices, halo=1).ravel()
+    pointing = partial(_lowest_neighbour, connectivity)
+    below = by_slabs(pointing, heights, flat, indices, halo=1).ravel()
     _drain_plateaus(below, flat.ravel(), neighbour_offsets(heights.shape, connectivity))
 
     minima = Components.of(flat, connectivity)  # What has not drained is a minimum.
     stays = (flat | outside).ravel()
-    below[stays] = indices.ravel()[stays]
-    ends: np.ndarray = below.reshape(heights.shape)
-    while not np.array_equal(further := by_slabs(ends.ravel().take, ends), ends):
-        ends = further
+    np.copyto(below, indices.ravel(), where=stays)
+    ends = below.reshape(heights.shape)
+    # In place and in order, so that later pointers jump over what earlier ones have found.
+    waiting = [ends[slab] for slab in slabs(ends.shape)]
+    while waiting:
+        waiting = [part for part in waiting if _jump(below, part)]
     return by_slabs(minima.labels().ravel().take, ends[1:-1, 1:-1, 1:-1]), minima.count
 
 
@@ -47,16 +49,37 @@ def neighbour_offsets(shape: tuple[int, ...], connectivity: int) -> np.ndarray:
     return np.array(steps) @ [shape[1] * shape[2], shape[2], 1]
 
 
+def _lowest(values: np.ndarray, connectivity: int) -> np.ndarray:
+    """The minimum of each voxel and its neighbours. It means nothing on the array's faces."""
+    source = values.ravel()
+    for shift in (1, values.shape[2], values[0].size):
+        around = source if connectivity == 26 else values.ravel()
+        result = np.empty_like(source)
+        result[:shift] = source[:shift]
+        np.minimum(source[shift:], around[:-shift], out=result[shift:])
+        np.minimum(result[:-shift], around[shift:], out=result[:-shift])
+        source = result
+    return source.reshape(values.shape)
+
+
 def _lowest_neighbour(
-    lowest: Callable[[np.ndarray], np.ndarray],
-    heights: np.ndarray,
-    flat: np.ndarray,
-    indices: np.ndarray,
+    connectivity: int, heights: np.ndarray, flat: np.ndarray, indices: np.ndarray
 ) -> np.ndarray:
     # The bits of a positive float sort as it does. At equal height, an exit comes before a flat voxel.
-    keys = heights.view(np.uint32).astype(np.uint64) << np.uint64(32)
+    keys = (heights.view(np.uint32) + np.uint32(_LEAST_NORMAL)).astype(np.uint64)
+    keys <<= np.uint64(32)
     keys |= indices.view(np.uint32) | (flat.astype(np.uint32) << np.uint32(31))
-    return (lowest(keys) & np.uint64(0x7FFFFFFF)).astype(np.int32)
+    # As floats they sort alike, and their minimum is quicker.
+    lowest = _lowest(keys.view(np.float64), connectivity).view(np.uint64)
+    return lowest.astype(np.int32) & 0x7FFFFFFF
+
+
+def _jump(below: np.ndarray, part: np.ndarray) -> bool:
+    """Point a part of `below` at what its targets point at, and tell whether that changed it."""
+    further = below.take(part)
+    changed = not np.array_equal(further, part)
+    part[...] = further
+    return changed
 
 
 def _drain_plateaus(below: np.ndarray, flat: np.ndarray, offsets: np.ndarray) -> None:

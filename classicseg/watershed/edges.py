@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..core.threads import by_slabs
-from ..imageops.morphology import pairs
+from ..core.threads import by_slabs, slabs
+from .region_graph import ROW_ENDS, sizes_and_means
 
 # Noise deviations between two basins' means that make an edge. Empirical, on the water phantoms.
 _CLEAR_EDGE = 2
@@ -18,26 +18,36 @@ def reassign_edge_voxels(
     Flooding gives it to the smoother side, which shrinks every object in a quiet background. A
     basin that lay astride the edge is emptied, so the labels and their count are returned anew.
     """
-    labels = basins.ravel().astype(np.intp)
-    sizes = np.bincount(labels, minlength=count + 1)
-    sums = np.bincount(labels, image.ravel(), count + 1)
-    means = (sums / np.maximum(sizes, 1)).astype(np.float32)
+    means = sizes_and_means(basins, count, image)[1].astype(np.float32)
     means[0] = np.nan
 
     def reassigned(owners: np.ndarray, values: np.ndarray) -> np.ndarray:
-        levels = means.take(owners)
-        result, best = owners.copy(), np.abs(values - levels)
-        for axis in range(3):
-            for here, there in (pairs(axis), pairs(axis)[::-1]):
-                apart = np.abs(values[here] - levels[there])
-                nearer = (apart < best[here]) & (np.abs(levels[here] - levels[there]) > _CLEAR_EDGE)
-                np.copyto(result[here], owners[there], where=nearer)
-                np.copyto(best[here], apart, where=nearer)
-        return result
+        owners, values = np.pad(owners, ROW_ENDS), np.pad(values, ROW_ENDS).ravel()
+        shape, owners = owners.shape, owners.ravel()
+        for _round in range(_ROUNDS):
+            owners = _nearest_owners(owners, means, values, (shape[1] * shape[2], shape[2], 1))
+        return owners.reshape(shape)[:, :-1, :-1]
 
-    moved = basins
-    for _round in range(_ROUNDS):
-        moved = by_slabs(reassigned, moved, image, halo=1)
-    kept = np.bincount(moved.ravel(), minlength=count + 1) > 0
+    moved = by_slabs(reassigned, basins, image, halo=_ROUNDS)
+    kept = np.zeros(count + 1, bool)
+    for slab in slabs(moved.shape):
+        kept[moved[slab]] = True
     kept[0] = False
-    return np.cumsum(kept, dtype=np.int32).take(moved), int(kept.sum())
+    return by_slabs(np.cumsum(kept, dtype=np.int32).take, moved), int(kept.sum())
+
+
+def _nearest_owners(
+    owners: np.ndarray, means: np.ndarray, values: np.ndarray, shifts: tuple[int, ...]
+) -> np.ndarray:
+    """One round on flat arrays, in which the face neighbours are `shifts` apart."""
+    levels = means.take(owners)
+    result, best = owners.copy(), np.abs(values - levels)
+    for shift in shifts:
+        near, far = slice(None, -shift), slice(shift, None)
+        apart = levels[near] - levels[far]
+        is_clear = np.abs(apart, out=apart) > _CLEAR_EDGE
+        for here, there in ((near, far), (far, near)):
+            np.abs(np.subtract(values[here], levels[there], out=apart), out=apart)
+            nearer = np.flatnonzero((apart < best[here]) & is_clear)
+            result[here][nearer], best[here][nearer] = owners[there][nearer], apart[nearer]
+    return result

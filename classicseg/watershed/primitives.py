@@ -24,12 +24,10 @@ from .subgrids import Subgrids
 
 MOST_MERGED = 0.95  # The highest merge level, which a session prepares. The paper merges half.
 _LEAST_VARIANCE = 0.01  # Of the noise's: about what the filter leaves in a homogeneous region.
-_CONTEXT = (
-    8  # Voxels round a mask that the filter looks at, which covers its window and most of its blur
-)
+_CONTEXT = 8  # Voxels round a mask that are filtered too: ample for the window and the gradient
 _SPIKE = 1.5  # Times the robust grey range. Empirical: well above what tissue reaches.
 # Roughly the fractions of the time at which the steps begin
-_DENOISING, _FLOODING, _REASSIGNING, _MERGING = 0.02, 0.5, 0.6, 0.65
+_DENOISING, _FLOODING, _REASSIGNING, _MERGING = 0.02, 0.4, 0.55, 0.65
 
 
 @dataclass(frozen=True, kw_only=True)
