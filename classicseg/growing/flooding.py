@@ -65,7 +65,9 @@ def _with_background(levels: np.ndarray, seeds: np.ndarray, usable: np.ndarray) 
     if not label or ((blank_seeds != label) & (blank_seeds != 0)).any():
         return seeds
     parts = Components.of(blank)
-    return np.maximum(seeds, parts.painted((parts.overlaps(blank_seeds != 0) > 0) * label))
+    starts = blank_seeds != 0  # The first voxel of each run of seeds stands for the run.
+    starts[..., 1:] &= ~starts[..., :-1]
+    return np.maximum(seeds, parts.painted((parts.overlaps(starts) > 0) * label))
 
 
 def _in_order(state: "_FloodState") -> Iterator[int]:
@@ -187,6 +189,12 @@ class _FloodState:
             voxels = short.astype(np.intp)
         else:
             voxels.sort()
+        if len(voxels) > _CACHED:  # Each part is written while it is still in the cache.
+            starts = range(0, len(voxels), _CACHED)
+            return np.concatenate([self._label(voxels[at : at + _CACHED]) for at in starts])
+        return self._label(voxels)
+
+    def _label(self, voxels: np.ndarray) -> np.ndarray:
         state = self.packed.take(voxels, mode="wrap")
         new = state > self.below_step
         new[1:] &= voxels[1:] != voxels[:-1]

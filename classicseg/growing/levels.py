@@ -18,7 +18,8 @@ def whole_levels(image: np.ndarray) -> np.ndarray:
     if low == high:
         sample = np.unique(image).astype(float)
         low, high = sample[[0, -1]].tolist()
-    gap = float(np.diff(np.unique(sample)).min())
+    gaps = np.diff(np.sort(sample))  # np.unique would load numpy.ma, which takes longer.
+    gap = float(gaps[gaps > 0].min())
     step = gap if (high - low) / gap <= 2 * _LEVELS else (high - low) / _LEVELS
 
     def quantised(slab: np.ndarray) -> np.ndarray:
