@@ -25,6 +25,7 @@ slicerMacroBuildScriptedModule(
   RESOURCES
     classicseg/data/colin27.nii.gz
     classicseg/data/head_atlas.npz
+    classicseg/data/propagation.json
     classicseg/data/structures.npz
     classicseg/data/NOTICE
   )

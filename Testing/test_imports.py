@@ -38,7 +38,7 @@ MAY_IMPORT = {
     "structures": BASE | {"tissues", "brain", "atlas", "io"},
     "denoising": BASE,
     "watershed": BASE | {"denoising"},
-    "propagation": BASE | {"watershed"},
+    "propagation": BASE | {"watershed", "io"},
     "growing": BASE | {"denoising", "brain"},
     "shape": BASE | {"registration", "io", "measure"},
     "data": BASE | {"registration"},

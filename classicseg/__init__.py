@@ -15,8 +15,9 @@ from .io import read_segmentation, read_volume, write_segmentation, write_volume
 from .measure.overlap import compare
 from .measure.picking import pick_structures
 from .measure.volumes import measure_volumes
+from .propagation.parameters import SessionParameters
 from .propagation.propagate import propagate
-from .propagation.session import Session, SessionParameters
+from .propagation.session import Session
 from .robust.classify import ClassResult, find_classes
 from .robust.parameters import ClassParameters
 from .shape.cases import TrainingCase, read_training_cases

@@ -3,7 +3,10 @@ import sys
 
 from Testing.benchmark import (
     cohort,
+    denoising,
+    growing,
     heads,
+    propagation,
     robust,
     scaling,
     shape,
@@ -14,6 +17,7 @@ from Testing.benchmark import (
 from Testing.support.scans import DATA
 
 SECTIONS = robust.SECTIONS | heads.SECTIONS | watershed.SECTIONS | shape.SECTIONS | cohort.SECTIONS
+SECTIONS |= denoising.SECTIONS | growing.SECTIONS | propagation.SECTIONS
 SECTIONS |= structures.SECTIONS | scaling.SECTIONS | side_by_side.SECTIONS
 
 parser = argparse.ArgumentParser(

@@ -61,8 +61,9 @@ def on_arrays(prepare):
     """`prepare` gives the call to time. A quick call is made five times, and the median counts."""
 
     def run(output, source):
-        call, times = prepare(**np.load(source)), []
-        while not times or (len(times) < 5 and times[0] < 8):
+        arrays, times = dict(np.load(source)), []
+        repeats, call = arrays.pop("repeats", 5), prepare(**arrays)
+        while not times or (len(times) < repeats and times[0] < 8):
             start, result = time.perf_counter(), None
             result = call()
             times.append(time.perf_counter() - start)
@@ -134,30 +135,52 @@ def itk_diffusion(image, conductance, **_):
     )
 
 
+# Of the standard deviation of the intensities in the drawn slices, for each millimetre
+PENALTIES = (0, 0.05, 0.2)
+DRAWN_PEERS = (*(f"Grow-cut, penalty {one}" for one in PENALTIES), "Fill between slices")
+
+
+def _grow_cut(volume, seeds, penalty):
+    import slicer
+
+    from classicseg.mrml.geometry import oriented_image, voxels_of
+
+    cut = slicer.vtkImageGrowCutSegment()
+    cut.SetIntensityVolume(oriented_image(volume.with_array(volume.array.astype(np.float32))))
+    cut.SetSeedLabelVolume(oriented_image(volume.with_array(seeds.astype(np.int16))))
+    cut.SetDistancePenalty(float(penalty * volume.array[seeds > 0].std()))
+    cut.Update()
+    return voxels_of(cut.GetOutput())[..., 0] == 1
+
+
+def grow_cut(output, image, seeds):
+    from classicseg import read_volume, write_volume
+
+    volume = read_volume(image)
+    found = _grow_cut(volume, read_volume(seeds).array, PENALTIES[1])
+    write_volume(volume.with_array(found.astype(np.uint8)), output)
+
+
 @on_arrays
-def our_propagation(image, matrix, seeds, **_):
-    from classicseg import Volume, propagate
-
-    start = Volume((seeds == 1).astype(np.uint8), matrix)
-    return lambda: propagate(Volume(image, matrix), start).labels.array
-
-
-@on_arrays
-def grow_cut(image, seeds, penalty, **_):
+def from_drawn_slices(image, matrix, seeds, **_):
+    """For each of the stacked seeds, a mask by each of `DRAWN_PEERS`."""
     import slicer
 
     from classicseg import Volume
     from classicseg.mrml.geometry import oriented_image, voxels_of
 
-    def call():
-        cut = slicer.vtkImageGrowCutSegment()
-        cut.SetIntensityVolume(oriented_image(Volume(image.astype(np.float32))))
-        cut.SetSeedLabelVolume(oriented_image(Volume(seeds.astype(np.int16))))
-        cut.SetDistancePenalty(float(penalty))
-        cut.Update()
-        return voxels_of(cut.GetOutput())[..., 0].copy()
+    def filled(drawn):
+        fill = slicer.vtkITKMorphologicalContourInterpolator()
+        fill.SetInputData(oriented_image(Volume((drawn == 1).astype(np.int16), matrix)))
+        fill.Update()
+        return voxels_of(fill.GetOutput())[..., 0] == 1
 
-    return call
+    def results(drawn):
+        cuts = [_grow_cut(Volume(image, matrix), drawn, penalty) for penalty in PENALTIES]
+        is_crossed = (drawn > 0).all(axis=(1, 2)).any() and (drawn > 0).all(axis=(0, 1)).any()
+        return [*cuts, drawn == 1 if is_crossed else filled(drawn)]
+
+    return lambda: np.array([results(drawn) for drawn in seeds])
 
 
 if __name__ == "__main__":

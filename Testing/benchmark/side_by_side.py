@@ -4,6 +4,7 @@ A row's ratio is its time over ClassicSeg's. Rows marked WE LOSE say on what.
 """
 
 import tempfile
+from collections import defaultdict
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -12,10 +13,11 @@ import numpy as np
 from classicseg import read_volume, write_shape_model, write_volume
 from classicseg.imageops.filters import gradient_magnitude
 from classicseg.imageops.morphology import dilate, erode
+from classicseg.imageops.planes import plane_of
 from classicseg.imageops.resample import labels_on_grid
-from Testing.benchmark import shape
+from Testing.benchmark import propagation, shape
+from Testing.benchmark.peers import DRAWN_PEERS
 from Testing.benchmark.tools import row, target, whole_process
-from Testing.benchmark.watershed import SAGITTAL, mice
 from Testing.support.phantoms import dice, drawn, rician
 from Testing.support.scans import DATA
 
@@ -196,25 +198,50 @@ def versus_denoising():
     )
 
 
+def versus_drawn():
+    """Slicer's grow-cut at three penalties and Fill between slices, on the cases of drawn_slices"""
+    if not installed("grow_cut"):
+        return
+    scores = defaultdict(lambda: defaultdict(list))
+    for case in propagation.cases():
+        drawings = list(case.drawings())
+        seeds = np.array([seeds_of(case, keys) for _, keys in drawings])
+        arrays = {"image": case.image.array, "matrix": case.image.ijk_to_ras, "seeds": seeds}
+        found, _ = on_arrays("from_drawn_slices", repeats=1, **arrays)
+        for (kind, _), results in zip(drawings, found, strict=True):
+            for name, mask in zip(DRAWN_PEERS, results, strict=True):
+                if kind == "five" or name != "Fill between slices":
+                    scores[name][kind, case.group].append(dice(mask, case.truth))
+    for name, each in scores.items():
+        propagation.report(name, each)
+
+
+def seeds_of(case, keys):
+    """1 for the structure and 2 for the rest, in the drawn slices."""
+    seeds = np.zeros(case.truth.shape, np.uint8)
+    for key in keys:
+        seeds[plane_of(key)] = 2 - case.truth[plane_of(key)]
+    return seeds
+
+
 def versus_grow_cut():
-    """the call alone; four mouse cerebella from whole drawn slices; grow-cut's best distance penalty"""
-    for title, axes in (("One sagittal slice", [SAGITTAL]), ("Three slices", range(3))):
-        rows = {"ClassicSeg": [], **{n: [] for n in (0, 0.02, 0.1) if installed("grow_cut")}}
-        for image, truth in mice():
-            centre = np.rint(np.argwhere(truth).mean(axis=0)).astype(int)
-            seeds = drawn(2 - truth, axes, centre)
-            arrays = {"image": image.array, "matrix": image.ijk_to_ras, "seeds": seeds}
-            for key, each in rows.items():
-                if key == "ClassicSeg":
-                    found, costs = on_arrays("our_propagation", **arrays)
-                else:
-                    found, costs = on_arrays(
-                        "grow_cut", penalty=key * image.array[truth].mean(), **arrays
-                    )
-                each.append({"Dice": dice(found == 1, truth)} | costs)
-        ours = {"ClassicSeg": rows.pop("ClassicSeg")}
-        best = max(rows.values(), key=lambda each: sum(one["Dice"] for one in each), default=None)
-        table(title, ours | ({"grow_cut": best} if best else {}))
+    """whole processes, from file to file; a mouse, a person's structures and the tumours, cropped"""
+    for kind in ("one", "three"):
+        rows = defaultdict(list)
+        for case, _ in propagation.few()[::2]:
+            seeds = seeds_of(case, dict(case.drawings())[kind])
+            with tempfile.TemporaryDirectory() as folder:
+                image, start, both = (Path(folder) / f"{name}.nrrd" for name in "abc")
+                for path, array in ((image, case.image.array), (start, seeds % 2), (both, seeds)):
+                    write_volume(case.image.with_array(array), path)
+                runs = {
+                    "ClassicSeg": on_files(["propagate", "--start", start], [image], case.image)
+                }
+                for name in installed("grow_cut"):
+                    runs[name] = on_files(name, [image, both], case.image)
+            for name, (found, costs) in runs.items():
+                rows[name].append({"Dice": dice(found == 1, case.truth)} | costs)
+        table(f"From {kind}", rows)
 
 
 def versus_vote():

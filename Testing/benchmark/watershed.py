@@ -3,27 +3,18 @@
 from itertools import count
 
 import numpy as np
-import SimpleITK as sitk
 from scipy import ndimage
 
 from classicseg import (
-    BrainParameters,
-    GrowParameters,
     Session,
     SessionParameters,
-    denoise,
     extract_brain,
-    grow_regions,
-    pick_structures,
     propagate,
     read_volume,
 )
-from classicseg.imageops.filters import gradient_magnitude
-from classicseg.imageops.morphology import erode
-from classicseg.watershed.basins import watershed_basins
 from Testing.benchmark.tools import row, seconds, target
 from Testing.support import scans
-from Testing.support.phantoms import dice, drawn, rician, water_phantom
+from Testing.support.phantoms import dice, drawn, water_phantom
 from Testing.support.scans import DATA
 
 SAGITTAL = 2  # The array axis, in the mouse and MICCAI scans
@@ -49,54 +40,6 @@ def phantoms():
         spreads.append(100 * np.ptp(found) / found.mean())
     target("Largest volume error, %", max(errors), at_most=1)
     target("Largest spread between directions, %", max(spreads), at_most=1)
-
-
-def denoising():
-    """BrainWeb with Rician noise; the error is the root mean square in the head"""
-    clean = read_volume(DATA / "brainweb" / "t1_1mm_pn0_rf20.nii.gz")
-    small, noisy = (
-        read_volume(DATA / "brainweb" / f"t1_2mm_{kind}.nii.gz") for kind in ("pn0_rf20", "noisy")
-    )
-    brain = read_volume(DATA / "brainweb" / "mask_2mm.nii.gz").array > 0
-    cases = {
-        f"1 mm, {percent}% noise": (
-            clean.with_array(rician(clean.array, 1.45 * percent)),
-            clean.array,
-        )
-        for percent in (5, 9)
-    }
-    # The two files are on different grey scales.
-    cases["2 mm, as given"] = (
-        noisy,
-        small.array * noisy.array[brain].mean() / small.array[brain].mean(),
-    )
-    for name, (image, truth) in cases.items():
-
-        def error(array, truth=truth):
-            return float(np.sqrt(np.mean(np.square(array - truth.astype(float))[truth > 20])))
-
-        def basins(array):
-            return watershed_basins(gradient_magnitude(array.astype(np.float32), np.ones(3)))[1]
-
-        ours = denoise(image).image.array
-        source = sitk.GetImageFromArray(image.array.astype(np.float32))
-        theirs = min(
-            error(
-                sitk.GetArrayFromImage(
-                    sitk.GradientAnisotropicDiffusion(source, 0.0625, conductance, 1, 5)
-                )
-            )
-            for conductance in (1, 2, 3)
-        )
-        row(
-            name,
-            noisy=error(image.array),
-            filtered=error(ours),
-            best_ITK=theirs,
-            noise_free_basins=basins(truth) / basins(image.array),
-        )
-        target("  Error over ITK's", error(ours) / theirs, at_most=1)
-        target("  Share of basins left", basins(ours) / basins(image.array), at_most=0.333)
 
 
 def mice():
@@ -190,20 +133,6 @@ def cerebellum():
                 target("  Clicks a slice", clicks, at_most=2.6)
 
 
-def growing():
-    """the brain of Colin27 by automatic seeds and one point, against RobustSeg's tissue mask"""
-    regions = grow_regions(scans.head(), GrowParameters(darkest=50, brightest=72, seed_margin=3))
-    brain = pick_structures(regions, scans.WHITE_MATTER[:1]).labels.array > 0
-    tissue = extract_brain(scans.head(), BrainParameters(extent="tissue")).labels.array > 0
-    sulci = erode(extract_brain(scans.head()).labels.array > 0, 4, 1) & (scans.head().array < 50)
-    row(
-        "Colin27",
-        regions=regions.regions,
-        Dice=dice(brain, tissue),
-        CSF_left_out=float(1 - brain[sulci].mean()),
-    )
-
-
 def interaction():
     """on the 1 mm Colin27 head"""
     head = scans.head()
@@ -217,6 +146,4 @@ def interaction():
     target("Click, ms", 1000 * seconds(lambda: session.click(next(points), 2), 7), at_most=100)
 
 
-SECTIONS = {
-    section.__name__: section for section in (phantoms, denoising, cerebellum, growing, interaction)
-}
+SECTIONS = {section.__name__: section for section in (phantoms, cerebellum, interaction)}

@@ -238,3 +238,22 @@ def test_the_editor_effect_previews_applies_and_is_undone(app):
     host.logic.Undo()
     assert np.array_equal(labels(node), drawn(TRUTH, [0]))
     effect.cleanup()
+
+
+def test_an_unseen_end_is_warned_of_and_a_key_goes_to_the_slice_to_draw(app):
+    panel, _ = prepared(app, IMAGE.with_array(np.random.default_rng(0).normal(100, 5, IMAGE.shape)))
+    assert not panel.ui.suggestButton.enabled
+    user.click(panel.ui.snapBox)
+    draw_curve(app, app.red, IMAGE.to_ras([(8, 20, 30), (8, 27, 30), (8, 27, 37), (8, 20, 37)]))
+    user.press("e")
+    user.wait(panel.runner)
+    assert "ends on no visible border" in panel.result.warningLabel.text
+    user.press("g")
+    message = user.wait(panel.runner)
+    axis, point = panel.logic.suggestSlice()
+    view, name = {"j": (app.green, "Green"), "i": (app.yellow, "Yellow")}[axis]
+    assert f"in the {name} view" in message
+    assert abs(view.node.GetSliceOffset()) == pytest.approx(point["ijk".index(axis)])
+    assert shown(app, panel)[tuple(np.rint(IMAGE.to_index(point)).astype(int))]
+    user.press("z")
+    assert not panel.result.warningLabel.text

@@ -49,6 +49,11 @@ class Binding:
             value if value is not None and value in structures.present() else structures.freeValue()
         )
 
+    def doubts(self) -> tuple[str, ...]:
+        """The warnings about each structure's last propagation, by its segment's name."""
+        segments = self.structures.present().items()
+        return sum((self.session.warnings(value, one.GetName()) for value, one in segments), ())
+
     def readEdits(self) -> None:
         if not self.structures.isCurrent():
             self.session.paint(self.session.labels.with_array(self.structures.read(self.placed())))

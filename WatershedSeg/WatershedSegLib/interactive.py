@@ -364,7 +364,7 @@ class InteractiveLogic(SceneLogic):
     def run(self, direction: int | None = None, *, progress: Progress = silent) -> Stages[None]:
         """Propagate the current structure to its end.
 
-        Propagation stops where the intensities no longer match the drawn slice.
+        Doubts about the result are logged, and are among the warnings of its `record`.
 
         Args:
             direction: +1 towards higher slice indices, -1 towards lower ones, or None for both.
@@ -398,6 +398,39 @@ class InteractiveLogic(SceneLogic):
         yield from self._actAtLength(
             lambda session, value: session.combine(progress=progress), progress
         )
+
+    @staged
+    def suggestSlice(self, *, progress: Progress = silent) -> Stages[tuple[str, np.ndarray] | None]:
+        """Find the slice of the current structure that needs drawing most.
+
+        Draw it with `outline`, and call `combine`.
+
+        Args:
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The axis across it, "i", "j" or "k", and a RAS point in it near the structure's middle.
+            None if intensity alone settles the structure.
+
+        Raises:
+            InputError: There is no session, or no slice has been drawn.
+
+        Example:
+            logic.combine()
+            axis, point = logic.suggestSlice()
+        """
+        found = yield from self._actAtLength(
+            lambda session, value: session.suggest_slice(value, progress=progress), progress
+        )
+        if found is None:
+            return None
+        bound, axis = self._bound(), "kji".index(found[0])
+        grid = bound.placed()
+        voxels = np.argwhere(grid.array == bound.currentValue())
+        apart = np.abs(voxels[:, axis] - found[1])
+        middle = voxels[apart == apart.min()].mean(axis=0)
+        middle[axis] = found[1]
+        return found[0], grid.to_ras(middle)
 
     def undo(self) -> bool:
         """Take back the latest action.
@@ -462,21 +495,21 @@ class InteractiveLogic(SceneLogic):
         return axis, grid.to_ras(np.where(np.array(list("kji")) == axis, index, 0))
 
     def _actAtLength(
-        self, action: Callable[[Session, int], None], progress: Progress
-    ) -> Stages[None]:
+        self, action: Callable[[Session, int], Outcome], progress: Progress
+    ) -> Stages[Outcome]:
         """`_act` for work that may run on another thread, and be given up at any moment."""
         bound = self._bound()
         session = bound.session
         self.takeOverEdits()
         value, before, working = bound.currentValue(), session.saved(), threading.Lock()
 
-        def work() -> None:
+        def work() -> Outcome:
             with working:
                 progress(0, "Propagating")
-                action(session, value)
+                return action(session, value)
 
         try:
-            yield from computed(work)
+            outcome = yield from computed(work)
             bound.check()
             if not bound.structures.isCurrent():
                 raise InputError("The segments were edited meanwhile, and are kept. Try again.")
@@ -486,6 +519,9 @@ class InteractiveLogic(SceneLogic):
                     session.undo()
             raise
         self._publish(bound)
+        if session.saved() != before:
+            log_warnings(bound.structures.node, bound.doubts())
+        return outcome
 
     def _act(self, action: Callable[[Session, int], Outcome]) -> Outcome:
         """A first action makes its own segment, but only once it has succeeded."""
@@ -508,7 +544,8 @@ class InteractiveLogic(SceneLogic):
     def _markSession(self, bound: Binding) -> None:
         parameters = bound.session.parameters
         estimates = bound.session.primitives.estimates(parameters.merge_level)
-        self._mark(bound.structures.node, "session", parameters, estimates, bound.warnings)
+        warnings = bound.warnings + bound.doubts()
+        self._mark(bound.structures.node, "session", parameters, estimates, warnings)
 
     def _savedState(self) -> Node:
         state = self.scene.GetSingletonNode(_TAG, SCRIPTED)

@@ -44,6 +44,7 @@ class SessionTools:
             (ui.nextButton, "N", partial(self._step, 1)),
             (ui.runButton, "E", partial(self._atLength, self._logic.run)),
             (ui.combineButton, "", partial(self._atLength, self._logic.combine)),
+            (ui.suggestButton, "G", self._suggest),
             (ui.undoButton, "Z", self._logic.undo),
             (ui.redoButton, "Y", self._logic.redo),
             (ui.newButton, "", self._logic.addStructure),
@@ -106,7 +107,8 @@ class SessionTools:
         volume = self._logic.volumeMm3()
         unit, factor = unit_for(volume)
         ui.volumeLabel.text = f"{cell_text(float(volume * factor)) if volume else 0} {unit}"
-        for button in (ui.previousButton, ui.nextButton, ui.runButton, ui.combineButton):
+        stepping = ui.previousButton, ui.nextButton, ui.runButton
+        for button in (*stepping, ui.combineButton, ui.suggestButton):
             button.enabled = bool(volume)
         ui.undoButton.enabled, ui.redoButton.enabled = status.canUndo, status.canRedo
         if tool == "curve":
@@ -162,10 +164,30 @@ class SessionTools:
         if (index := self._logic.step(direction)) is None:
             self._panel.runner.say(_("The structure ends here."))
             return
-        axis, place = self._logic.slicePlace(index)
-        for view in desktop.nodes_of("vtkMRMLSliceNode"):
-            if self._logic.axisAcross(desktop.normal_of(view)) == axis:
-                view.JumpSliceByOffsetting(*place.tolist())
+        self._goTo(*self._logic.slicePlace(index))
+
+    def _suggest(self) -> None:
+        needs = self._logic.savedSessionNodes()
+        self._panel.runner.start(self._logic.suggestSlice, needs=needs, then=self._onSuggested)
+
+    def _onSuggested(self, found: tuple[str, np.ndarray] | None) -> None:
+        if found is None:
+            text = _("Its intensity settles this structure. No other slice needs drawing.")
+        elif views := self._goTo(*found):
+            text = _("Draw the structure in the {view} view, then click Combine slices.")
+            text = text.format(view=views[0])
+        else:
+            text = _("No view shows that slice. Turn one across the volume's {axis} axis.")
+            text = text.format(axis=found[0])
+        self._panel.runner.say(text)
+
+    def _goTo(self, axis: str, place: np.ndarray) -> list[str]:
+        """Bring the views that lie across an axis to a point, and give their names."""
+        views = desktop.nodes_of("vtkMRMLSliceNode")
+        views = [one for one in views if self._logic.axisAcross(desktop.normal_of(one)) == axis]
+        for view in views:
+            view.JumpSliceByOffsetting(*place.tolist())
+        return [view.GetLayoutName() for view in views]
 
     def _atLength(self, method: Callable[..., None]) -> None:
         self._panel.runner.start(method, needs=self._logic.savedSessionNodes())

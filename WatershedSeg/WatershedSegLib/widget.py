@@ -44,7 +44,7 @@ class WatershedSegWidget(Panel):
         advanced(SessionParameters, {"denoise": _("Denoise first:")}, "outline")
         filtering = {"noise": _("Noise:"), "width": _("Kernel width:"), "kernel": _("Kernel:")}
         advanced(DenoiseParameters, filtering, "outline denoise")
-        stepping = {"connectivity": _("Connectivity:"), "rule": _("Step rule:")}
+        stepping = {"connectivity": _("Connectivity:"), "rule": _("Propagation:")}
         advanced(SessionParameters, stepping, "outline")
         growing = {
             "tolerance": _("Seed tolerance:"),

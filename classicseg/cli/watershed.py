@@ -9,8 +9,8 @@ from ..denoising.denoise import DenoiseParameters, denoise
 from ..growing.parameters import GrowParameters
 from ..growing.regions import grow_regions
 from ..io import read_segmentation, write_segmentation, write_volume
+from ..propagation.parameters import SessionParameters
 from ..propagation.propagate import propagate
-from ..propagation.session import SessionParameters
 from ..watershed.primitives import WatershedParameters, find_primitives
 from .options import (
     Commands,

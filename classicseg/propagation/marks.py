@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.volume import bounding_box
+from ..core.errors import InputError
+from ..core.volume import Box, bounding_box, filled_slices
 from ..imageops.planes import SliceKey, plane_of
+
+NO_START = "There is nothing to start from. Click, outline or paint a slice first."
 
 
 @dataclass(eq=False)
@@ -17,12 +20,28 @@ class Marks:
         held: Voxels that the user gave their label.
         barred: For each structure, the voxels that the user took from it.
         drawn: For each structure, the slices in which it is complete: the rest of them is not it.
+        doubts: For each structure, why its last propagation may be wrong; see `extent.doubts`.
     """
 
     labels: np.ndarray
     held: np.ndarray
     barred: dict[int, np.ndarray]
     drawn: dict[int, frozenset[SliceKey]]
+    doubts: dict[int, tuple[str, ...]]
+
+    def shows(self, value: int, key: SliceKey) -> bool:
+        """Whether the user gave the structure anything in a slice."""
+        return bool((self.held[plane_of(key)] & (self.labels[plane_of(key)] == value)).any())
+
+    def first_slice(self, value: int) -> SliceKey:
+        """The largest drawn slice or, for a structure that was only clicked, its largest section."""
+        given = self.held & (self.labels == value)
+        if not given.any():
+            raise InputError(NO_START)
+        areas = [np.count_nonzero(given, axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
+        keys = [key for key in self.drawn.get(value, ()) if areas[key[0]][key[1]]]
+        keys = keys or [(axis, int(area.argmax())) for axis, area in enumerate(areas)]
+        return max(sorted(keys), key=lambda key: areas[key[0]][key[1]])
 
     def on_drawn(self, value: int, key: SliceKey) -> np.ndarray:
         """Where a slice lies in the structure's drawn slices: everywhere, along lines, or nowhere."""
@@ -56,9 +75,20 @@ def drawn_slices(painted: np.ndarray) -> list[SliceKey]:
             areas.append(np.count_nonzero(squares, axis=(1, 2)))
         axis = int(np.argmax([area.max() for area in areas]))
         if not areas[axis].any():
-            return found
+            return found + _tips(left, box, found)
         # Slices that share a direction are taken together, so that a thick slab is one pass.
         rival = max(area.max() for other, area in enumerate(areas) if other != axis)
         for index in np.flatnonzero(areas[axis] >= max(rival, 1)).tolist():
             left[plane_of((axis, index))] = False
             found.append((axis, box[axis].start + index - 1))
+
+
+def _tips(left: np.ndarray, box: Box, found: list[SliceKey]) -> list[SliceKey]:
+    """Where parallel slices were painted, further ones that hold only a few pixels, as at a pole."""
+    axes = {axis for axis, _ in found}
+    if len(axes) != 1:
+        return []
+    axis = axes.pop()
+    filled = set(filled_slices(left, axis).tolist())
+    alone = sorted(index for index in filled if not {index - 1, index + 1} & filled)
+    return [(axis, box[axis].start + index - 1) for index in alone]

@@ -7,7 +7,6 @@ empirical, on the mouse cerebella.
 import numpy as np
 
 from ..imageops.morphology import pairs
-from .plane import Plane
 
 # The shifts that are tried: the 37 points of a 7x7 lattice that lie in a disc, stretched to the reach.
 _LATTICE_RADIUS = 3
@@ -25,16 +24,20 @@ _MOST_EXPONENT = 30  # Beyond it a weight is nothing, and would soon be a slow s
 
 
 def transferred(
-    source: Plane, target: Plane, membership: np.ndarray, reach: np.ndarray
+    source: np.ndarray,
+    target: np.ndarray,
+    membership: np.ndarray,
+    reach: np.ndarray,
+    scale: np.ndarray,
 ) -> np.ndarray:
     """Each pixel takes the membership of the places in the source whose patches match its own.
 
-    `reach` is the search radius in pixels along each axis.
+    `reach` is the search radius in pixels along each axis, and `scale` the pixels per side.
     """
     shifts = _shifts(reach)
-    errors = np.square(_shifted(source.image, shifts) - target.image)
-    errors = _patch_means(errors, _SMALL_PATCH, target.scale)
-    errors += _patch_means(errors, _LARGE_PATCH, target.scale)
+    errors = np.square(_shifted(source, shifts) - target)
+    errors = _patch_means(errors, _SMALL_PATCH, scale)
+    errors += _patch_means(errors, _LARGE_PATCH, scale)
     least = errors.min(axis=0)
     errors -= least
     errors /= _RELATIVE_BANDWIDTH * least + _LEAST_BANDWIDTH

@@ -27,6 +27,7 @@ def to_text(marks: Marks, sweeps: dict[int, SweepProgress]) -> str:
                 if barred.any()
             },
             "drawn": {int(value): sorted(keys) for value, keys in marks.drawn.items()},
+            "doubts": {int(value): doubts for value, doubts in marks.doubts.items() if doubts},
             "courses": {int(value): [sweep.start, sweep.ends] for value, sweep in sweeps.items()},
         }
     )
@@ -46,13 +47,14 @@ def from_text(text: str, shape: tuple[int, ...]) -> tuple[Marks, dict[int, Sweep
             _decoded(state["held"], shape) > 0,
             {int(value): _decoded(runs, shape) > 0 for value, runs in state["barred"].items()},
             {int(value): frozenset(map(tuple, keys)) for value, keys in state["drawn"].items()},
+            {int(value): tuple(doubts) for value, doubts in state.get("doubts", {}).items()},
         )
         sweeps = {}
         for value, (start, ends) in state["courses"].items():
             reached = {int(direction): end for direction, end in ends.items()}
             sweeps[int(value)] = SweepProgress(tuple(start), reached)
         return marks, sweeps
-    except (ValueError, KeyError, TypeError, zlib.error) as error:
+    except (ValueError, KeyError, TypeError, AttributeError, zlib.error) as error:
         raise InputError(
             "The saved session is damaged. Prepare it anew; its segments are kept."
         ) from error

@@ -2,48 +2,38 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from ..core.errors import InputError
-from ..core.parameters import _, checked_parameters, parameter
+from ..core.parameters import checked_parameters
 from ..core.progress import Progress, portion, silent
 from ..core.segments import MOST_SEGMENTS
-from ..core.volume import Volume, voxels_at
+from ..core.volume import Box, Volume, voxels_at
 from ..imageops.labels import start_on_grid
 from ..imageops.planes import SliceKey, inside_curve, plane_of
-from ..watershed.primitives import MOST_MERGED, Primitives, WatershedParameters
+from ..watershed.primitives import MOST_MERGED, Primitives
+from .clicking import BasinIndex
+from .extent.doubts import warning_texts
+from .extent.estimate import Extent
+from .extent.memo import Extents
 from .history import Edit, History
-from .marks import Marks, drawn_slices
+from .marks import NO_START, Marks, drawn_slices
+from .parameters import SessionParameters
 from .plane import voxels_per_side
 from .preparing import check_stack, prepare_primitives
 from .saving import from_text, to_text
 from .sweep import Front, SweepInputs, SweepProgress, advance, combined_membership
 
 _MOST_VALUE = np.iinfo(np.uint16).max
-_NO_START = "There is nothing to start from. Click, outline or paint a slice first."
+# So many sides from a slice that the user drew or corrected, a step of the walk rule matches patches
+# in the image's own pixels. That is quick and exact there, and has no time to run on.
+_FOLLOWING = 3
 
-
-@dataclass(frozen=True, kw_only=True)
-class SessionParameters(WatershedParameters):
-    """Settings of a `Session`, and of `propagate`.
-
-    Example:
-        >>> classicseg.SessionParameters(rule="primitives").merge_level
-        0.5
-    """
-
-    rule: str = parameter(
-        "patches",
-        _(
-            "How a step is made: patches follows the image to the voxel, primitives is the paper's rule"
-        ),
-        choices=("patches", "primitives"),
-    )
+_State = tuple[dict[int, frozenset[SliceKey]], dict[int, tuple[str, ...]], dict[int, SweepProgress]]
 
 
 class Session:
@@ -75,7 +65,7 @@ class Session:
         self.parameters = parameters
         self._grid = primitives.basins
         shape = self._grid.shape
-        self._marks = Marks(np.zeros(shape, np.uint16), np.zeros(shape, bool), {}, {})
+        self._marks = Marks(np.zeros(shape, np.uint16), np.zeros(shape, bool), {}, {}, {})
         self._sweeps: dict[int, SweepProgress] = {}
         self._history = History()
         self.set_merge_level(parameters.merge_level)
@@ -108,7 +98,7 @@ class Session:
         check_stack(volume)
         every_level = replace(parameters, merge_level=MOST_MERGED)
         session = cls(prepare_primitives(volume, every_level, mask, progress), parameters)
-        assert len(session._basin_boxes)  # Found now, so that the first click is quick.
+        assert session._basins  # Found now, so that the first click is quick.
         return session
 
     @property
@@ -152,7 +142,7 @@ class Session:
             InputError: The structure has no slice to start from.
         """
         if value not in self._sweeps:
-            raise InputError(_NO_START)
+            raise InputError(NO_START)
         return "kji"[self._sweeps[value].start[0]]
 
     def set_merge_level(self, level: float) -> None:
@@ -172,6 +162,7 @@ class Session:
             voxels_per_side(self._grid.spacing),
             self.parameters.rule,
         )
+        self._forget_extents()
 
     def click(
         self, point: ArrayLike, value: int = 1, *, axis: str | None = None, remove: bool = False
@@ -193,7 +184,9 @@ class Session:
         if not number:
             raise InputError("The point is outside the mask that the session was prepared with.")
         if axis is None:
-            voxels = self._whole_primitive(number, voxel)
+            drawn = set().union(*self._marks.drawn.values())
+            spared = [key for key in drawn if key[1] != voxel[key[0]]]
+            voxels = self._basins.voxels_of(self._inputs.regions == number, spared)
         else:
             key = _axis_number(axis), voxel[_axis_number(axis)]
             voxels = self._voxels_in(key, self._inputs.plane(key).primitives == number)
@@ -270,12 +263,17 @@ class Session:
             InputError: There is no slice to start from, or the direction is invalid.
         """
         with self._editing() as edit:
-            return self._step(edit, value, direction)
+            sweep, extent = self._sweep_of(edit, value), None
+            if self.parameters.rule == "walk" and direction in (1, -1):
+                axis, checked = sweep.last_checked(self._marks, value, direction)
+                if abs(sweep.end(direction)[1] - checked) >= _FOLLOWING * self._inputs.scale[axis]:
+                    extent = self._extents.of(value, self._complete_slices(value))
+            return self._step(edit, value, direction, extent)
 
     def run(
         self, direction: int | None = None, value: int = 1, *, progress: Progress = silent
     ) -> None:
-        """Go on stepping to the structure's end.
+        """Propagate to the structure's end, from as far as it has been stepped.
 
         Args:
             direction: +1 or -1 along the slice index, or None for both.
@@ -286,18 +284,23 @@ class Session:
             InputError: There is no slice to start from, or the direction is invalid.
         """
         with self._editing() as edit:
+            axis, start = self._sweep_of(edit, value).start
+            keys, is_walk = self._complete_slices(value), self.parameters.rule == "walk"
+            extent = self._extents.of(value, keys, progress) if is_walk else None
             for way in (1, -1) if direction is None else (direction,):
-                while (index := self._step(edit, value, way)) is not None:
-                    axis, start = self._sweeps[value].start
+                while (index := self._step(edit, value, way, extent)) is not None:
                     fraction = abs(index - start) / self._grid.shape[axis]
-                    progress(
-                        (fraction + (way < 0)) / 2 if direction is None else fraction, "Propagating"
-                    )
+                    done = (fraction + (way < 0)) / 2 if direction is None else fraction
+                    progress(1 if is_walk else done, "Propagating")
+                if is_walk:
+                    self._clear_beyond(edit, value, way)
+            doubts = extent.doubts if extent else self._extents.doubts_of_labels(value, keys)
+            self._marks.doubts[value] = doubts
 
     def combine(self, *, progress: Progress = silent) -> None:
         """Propagate every structure afresh from all its drawn slices.
 
-        Where two meet, the higher membership wins.
+        Where two meet, the likelier one wins.
 
         Args:
             progress: Called with the fraction done and the step's name. It may raise `Cancelled`.
@@ -308,22 +311,56 @@ class Session:
         marks = self._marks
         values = np.unique(marks.labels[marks.held]).tolist()
         if not values:
-            raise InputError(_NO_START)
+            raise InputError(NO_START)
         with self._editing() as edit:
-            best, labels = np.full(marks.labels.shape, 0.5, np.float32), np.zeros_like(marks.labels)
+            best, labels = np.zeros(marks.labels.shape, np.float32), np.zeros_like(marks.labels)
             for done, value in enumerate(values):
                 self._sweep_of(edit, value)
                 part = portion(progress, done / len(values), (done + 1) / len(values))
-                box, membership = combined_membership(self._inputs, marks, value, part)
-                for index, (plane, own) in enumerate(
-                    zip(best[box], membership, strict=True), box[0].start
-                ):
-                    wins = (own > plane) & ~marks.decided(value, (0, index))[box[1:]]
-                    plane[wins], labels[index][box[1:]][wins] = own[wins], value
+                box, log_odds = self._log_odds(value, part)
+                wins = log_odds > best[box]
+                best[box][wins], labels[box][wins] = log_odds[wins], value
                 self._sweeps[value] = SweepProgress(self._sweeps[value].start)
             voxels = np.flatnonzero((labels != marks.labels) & ~marks.held)
             edit.assign(marks.labels, voxels, labels.ravel()[voxels])
+            if self.parameters.rule != "walk":
+                for value in values:
+                    marks.doubts[value] = self._extents.doubts_of_labels(value, marks.drawn[value])
             progress(1, "Done")
+
+    def warnings(self, value: int = 1, name: str = "The structure") -> tuple[str, ...]:
+        """Why the structure's last `run` or `combine` may be wrong.
+
+        Args:
+            value: The structure's label.
+            name: What the sentences call it.
+
+        Returns:
+            One for each of these that holds: it runs on, it ends on no visible border, and it
+            reaches the edge of the image or the mask.
+        """
+        return warning_texts(self._marks.doubts.get(value, ()), name)
+
+    def suggest_slice(
+        self, value: int = 1, *, progress: Progress = silent
+    ) -> tuple[str, int] | None:
+        """Find the slice that needs drawing most: where shape and image leave most in doubt.
+
+        Args:
+            value: The structure's label.
+            progress: Called with the fraction done and the step's name. It may raise `Cancelled`.
+
+        Returns:
+            Its axis, "i", "j" or "k", and its index. None if intensity alone settles the structure.
+
+        Raises:
+            InputError: The structure has no slice to start from.
+        """
+        if value not in self._extents.next_slices:
+            keys = self._marks.drawn.get(value, frozenset()) | {self._marks.first_slice(value)}
+            self._extents.of(value, keys, progress)
+        key = self._extents.next_slices[value]
+        return None if key is None else ("kji"[key[0]], key[1])
 
     def saved(self) -> str:
         """The labels, the user's decisions and how far stepping has come, but not the undo steps.
@@ -344,6 +381,7 @@ class Session:
         """
         self._marks, self._sweeps = from_text(text, self._grid.shape)
         self._history = History()
+        self._forget_extents()
 
     def undo(self) -> bool:
         """Take back the last action.
@@ -365,12 +403,16 @@ class Session:
         if source:
             edit = source.pop()
             target.append(edit.revert(self._state()))
-            self._marks.drawn, self._sweeps = edit.state
+            self._return_to(edit.state)
             return True
         return False
 
-    def _state(self) -> tuple[dict[int, frozenset[SliceKey]], dict[int, SweepProgress]]:
-        return dict(self._marks.drawn), dict(self._sweeps)
+    def _state(self) -> _State:
+        return dict(self._marks.drawn), dict(self._marks.doubts), dict(self._sweeps)
+
+    def _return_to(self, state: _State) -> None:
+        self._marks.drawn, self._marks.doubts, self._sweeps = state
+        self._forget_extents()
 
     @contextmanager
     def _editing(self) -> Iterator[Edit]:
@@ -379,7 +421,7 @@ class Session:
             yield edit
         except BaseException:
             edit.revert(None)
-            self._marks.drawn, self._sweeps = edit.state
+            self._return_to(edit.state)
             raise
         if edit.patches or self._state() != edit.state:
             self._history.add(edit)
@@ -399,6 +441,7 @@ class Session:
             voxels = voxels[marks.labels.ravel()[voxels] == value]
         edit.assign(marks.labels, voxels, 0 if remove else value)
         edit.assign(marks.held, voxels, not remove)
+        self._forget_extents()
 
     def _newly_drawn(self, value: int, voxels: np.ndarray) -> list[SliceKey]:
         """The slices of painted voxels that the structure had not been propagated to."""
@@ -422,41 +465,54 @@ class Session:
 
     def _sweep_of(self, edit: Edit, value: int) -> SweepProgress:
         """How far the structure was stepped. One that was only clicked gets its first drawn slice here."""
-        marks = self._marks
-
-        def shows(key: SliceKey) -> bool:
-            return bool((marks.held[plane_of(key)] & (marks.labels[plane_of(key)] == value)).any())
-
-        sweep = self._sweeps.get(value)
-        if sweep is None or not shows(sweep.start):
-            given = marks.held & (marks.labels == value)
-            if not given.any():
-                raise InputError(_NO_START)
-            areas = [np.count_nonzero(given, axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
-            keys = [key for key in marks.drawn.get(value, ()) if shows(key)]
-            if not keys:
-                keys = [(axis, int(area.argmax())) for axis, area in enumerate(areas)]
-            largest = max(sorted(keys), key=lambda key: areas[key[0]][key[1]])
-            self._sweeps[value] = sweep = SweepProgress(largest)
+        marks, sweep = self._marks, self._sweeps.get(value)
+        if sweep is None or not marks.shows(value, sweep.start):
+            self._sweeps[value] = sweep = SweepProgress(marks.first_slice(value))
         if sweep.start not in marks.drawn.get(value, ()):
             self._declare_drawn(edit, value, [sweep.start])
         return self._sweeps[value]
 
-    def _step(self, edit: Edit, value: int, direction: int) -> int | None:
+    def _log_odds(self, value: int, progress: Progress) -> tuple[Box, np.ndarray]:
+        """A box, and numbers in it that are positive in the structure, from all its drawn slices."""
+        marks = self._marks
+        if self.parameters.rule == "walk":
+            extent = self._extents.of(value, marks.drawn[value], progress)
+            marks.doubts[value] = extent.doubts
+            return extent.box, extent.log_odds
+        box, membership = combined_membership(self._inputs, marks, value, progress)
+        for index, plane in enumerate(membership, box[0].start):
+            plane[marks.decided(value, (0, index))[box[1:]]] = 0
+        return box, membership - 0.5
+
+    def _forget_extents(self) -> None:
+        self._extents = Extents(self.primitives, self.parameters.merge_level, self._marks)
+
+    def _complete_slices(self, value: int) -> frozenset[SliceKey]:
+        """The drawn slices, and in each direction the last one that was corrected while stepping."""
+        sweep = self._sweeps[value]
+        last = {sweep.last_checked(self._marks, value, way) for way in (1, -1)}
+        return self._marks.drawn[value] | last
+
+    def _clear_beyond(self, edit: Edit, value: int, direction: int) -> None:
+        """Take away what an earlier propagation left beyond the structure's end."""
+        marks, (axis, end) = self._marks, self._sweeps[value].end(direction)
+        guessed = (marks.labels == value) & ~marks.held
+        passed = slice(None, end + 1) if direction > 0 else slice(end, None)
+        np.moveaxis(guessed, axis, 0)[passed] = False
+        edit.assign(marks.labels, np.flatnonzero(guessed), 0)
+
+    def _step(self, edit: Edit, value: int, direction: int, extent: Extent | None) -> int | None:
+        """One slice on: that of the extent, or without one, by the rule from the slice before."""
         if direction not in (1, -1):
             raise InputError(f"The direction must be +1 or -1, not {direction!r}.")
         marks, sweep = self._marks, self._sweep_of(edit, value)
-        key = sweep.start[0], sweep.ends.get(direction, sweep.start[1])
+        key = sweep.end(direction)
         front = sweep.fronts.get(direction) or Front.at(
             self._inputs, marks, value, key, sweep.start
         )
-        ahead = advance(
-            self._inputs,
-            marks,
-            value,
-            front.agreeing_with(marks.labels[plane_of(key)] == value),
-            direction,
-        )
+        front = front.agreeing_with(marks.labels[plane_of(key)] == value)
+        known = extent.plane((key[0], key[1] + direction), self._grid.shape) if extent else None
+        ahead = advance(self._inputs, marks, value, front, direction, known)
         if ahead is None:
             return None
         present = marks.labels[plane_of(ahead.key)]
@@ -478,20 +534,8 @@ class Session:
         return np.ravel_multi_index(tuple(index), self._grid.shape)
 
     @cached_property
-    def _basin_boxes(self) -> np.ndarray:
-        """For each basin from 1, the start and the stop along each axis."""
-        boxes = scipy.ndimage.find_objects(self._grid.array)
-        return np.array([[(part.start, part.stop) for part in box] for box in boxes])
-
-    def _whole_primitive(self, number: int, clicked: list[int]) -> np.ndarray:
-        members = self._inputs.regions == number
-        boxes = self._basin_boxes[members[1:]]
-        first, stop = boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)
-        inside = members.take(self._grid.array[tuple(map(slice, first, stop))])
-        for axis, index in set().union(*self._marks.drawn.values()):
-            if index != clicked[axis] and first[axis] <= index < stop[axis]:
-                inside[plane_of((axis, index - first[axis]))] = False
-        return np.ravel_multi_index(tuple((np.argwhere(inside) + first).T), self._grid.shape)
+    def _basins(self) -> BasinIndex:
+        return BasinIndex(self._grid.array)
 
 
 def _axis_number(axis: str) -> int:

@@ -47,7 +47,7 @@ def step_by_patches(
     box = bounding_box(membership > 0.5, np.ceil(reach) + np.ceil(_MOST_GROWTH * scale))
     source, target, membership = source[box], target[box], membership[box]
 
-    moved = transferred(source, target, membership, reach)
+    moved = transferred(source.image, target.image, membership, reach, scale)
     votes = blurred(_with_primitives_votes(source, target, membership, moved), _VOTE_BLUR * scale)
     odds = appearance(target.image)
     votes += _APPEARANCE_GAIN * np.maximum(odds, _LEAST_LOG_ODDS) * votes * (1 - votes)

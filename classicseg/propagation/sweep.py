@@ -100,16 +100,39 @@ class SweepProgress:
     ends: dict[int, int] = field(default_factory=dict)
     fronts: dict[int, Front] = field(default_factory=dict)
 
+    def end(self, direction: int) -> SliceKey:
+        return self.start[0], self.ends.get(direction, self.start[1])
+
+    def last_checked(self, marks: Marks, value: int, direction: int) -> SliceKey:
+        """The furthest slice reached that the user drew or corrected."""
+        axis, end = self.end(direction)
+        for index in range(end, self.start[1], -direction):
+            key = axis, index
+            own = marks.held[plane_of(key)] & (marks.labels[plane_of(key)] == value)
+            if value in marks.barred:
+                own |= marks.barred[value][plane_of(key)]
+            if key in marks.drawn[value] or (own & ~marks.on_drawn(value, key)).any():
+                return key
+        return self.start
+
 
 def advance(
-    inputs: SweepInputs, marks: Marks, value: int, front: Front, direction: int
+    inputs: SweepInputs,
+    marks: Marks,
+    value: int,
+    front: Front,
+    direction: int,
+    known: np.ndarray | None = None,
 ) -> Front | None:
-    """The front one slice on, agreeing with all that the user decided there. None at the image's end."""
+    """The front one slice on, agreeing with all that the user decided there. None at the image's end.
+
+    `known` is the structure in that slice, if it has been found in another way.
+    """
     axis, index = key = front.key[0], front.key[1] + direction
     if not 0 <= index < marks.labels.shape[axis]:
         return None
     source = front.anchor or front
-    membership = _predicted(inputs, source, key)
+    membership = _predicted(inputs, source, key) if known is None else known.astype(np.float32)
 
     wanted = marks.held[plane_of(key)] & (marks.labels[plane_of(key)] == value)
     on_drawn, decided = marks.on_drawn(value, key), marks.decided(value, key)
