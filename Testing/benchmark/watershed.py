@@ -22,6 +22,7 @@ TABLE_2 = {
     "raw": SessionParameters(denoise=False, merge_level=0),
     "filtered": SessionParameters(merge_level=0),
     "merged": SessionParameters(),
+    "merged, patches": SessionParameters(rule="patches"),
     "merged, paper's rule": SessionParameters(rule="primitives"),
 }
 

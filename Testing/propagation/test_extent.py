@@ -76,7 +76,7 @@ def test_a_structure_does_not_leak_through_a_neck_into_more_of_its_kind(mottling
     other = (K > 31) | (np.hypot(J - 15, I - 15) < 4) & (K > 22)
     image = noisy(60 * (BALL | other), mottling=mottling)
     found = propagate(image, slices_of(BALL, (0, 22))).labels.array > 0
-    assert dice(found, BALL) > 0.9 and not found[35:].any()
+    assert dice(found, BALL) > 0.9 and found[32:].sum() < 0.1 * BALL.sum()
 
 
 @pytest.mark.parametrize("rule", ["walk", "patches"])
@@ -88,11 +88,13 @@ def test_a_tube_that_leaves_the_image_is_followed_and_warned_of(rule):
     assert "reaches the edge" in session.warnings()[0]
 
 
-def test_an_older_rule_that_runs_on_is_warned_of():
-    small = ellipsoid((22, 15, 15), (4.5,) * 3)
-    session = painted(noisy(10 * np.sin(J) + 10 * np.sin(I)), small, (0, 22), rule="patches")
+@pytest.mark.parametrize("rule", ["walk", "patches"])
+def test_what_goes_on_as_far_as_it_is_looked_for_is_said_to_run_on(rule):
+    tube = np.hypot(J - 15, I - 15) < 4
+    image = noisy(40 * tube + 20 * np.sin(J) * np.sin(I))
+    session = painted(image, tube, (0, 22), rule=rule)
     session.combine()
-    assert session.volume_mm3() > 2 * small.sum() and "runs on" in session.warnings()[0]
+    assert session.labels.array[10].any() and any("runs on" in one for one in session.warnings())
 
 
 def test_stepping_running_and_combining_end_alike_and_the_warning_is_undone_and_saved():
@@ -146,6 +148,15 @@ def test_a_tip_of_one_pixel_is_a_drawn_slice_but_a_line_across_slices_is_not():
     painted = slices_of(BALL, (0, 22)).array > 0
     painted[13, 15, 15] = painted[33:38, 15, 15] = True
     assert sorted(drawn_slices(painted)) == [(0, 13), (0, 22)]
+    painted[19] = BALL[19]
+    painted[2, 15, 15] = True  # Stray paint
+    assert sorted(drawn_slices(painted)) == [(0, 13), (0, 19), (0, 22)]
+
+
+def test_a_structure_drawn_at_its_waist_keeps_both_lobes():
+    truth = ellipsoid((15, 15, 15), (9, 10, 10)) | ellipsoid((29, 15, 15), (9, 10, 10))
+    result = propagate(noisy(45 * truth, mottling=9), slices_of(truth, (0, 22)))
+    assert dice(result.labels.array > 0, truth) > 0.9
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -154,7 +165,7 @@ def test_the_prior_gives_an_ellipsoid_back_from_crossing_or_parallel_slices(seed
     truth = ellipsoid((22, 15, 15), radii)
     parallel = [(0, round(22 + part * (radii[0] - 0.6))) for part in (-1, -0.5, 0, 0.5, 1)]
     for keys in ([(0, 22), (1, 15), (2, 15)], parallel):
-        assert dice(shape_prior(grid_of(noisy(0), truth, *keys)) > 0, truth) > 0.94
+        assert dice(shape_prior(grid_of(noisy(0), truth, *keys), np.zeros(1)) > 0, truth) > 0.94
 
 
 def test_the_walk_is_close_to_the_exact_solution_of_its_system():

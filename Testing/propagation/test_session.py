@@ -183,11 +183,16 @@ def test_an_empty_start_a_constant_image_and_one_slice_are_refused():
 def test_a_mouse_cerebellum_from_one_slice_and_from_three(data):
     image = read_volume(data / "mouse" / "fvb1_image.nii.gz")
     truth = np.isin(read_volume(data / "mouse" / "fvb1_labels.nii.gz").array, (8, 28))
-    for axes, least in (([2], 0.88), ([0, 1, 2], 0.93)):
-        assert (
-            dice(propagate(image, image.with_array(drawn(truth, axes))).labels.array > 0, truth)
-            > least
-        )
+    for axes, rule, least in (
+        ([2], "patches", 0.88),
+        ([2], "walk", 0.85),
+        ([1], "walk", 0.75),
+        ([0, 1, 2], "patches", 0.93),
+        ([0, 1, 2], "walk", 0.94),
+    ):
+        start = image.with_array(drawn(truth, axes))
+        result = propagate(image, start, SessionParameters(rule=rule))
+        assert dice(result.labels.array > 0, truth) > least
 
 
 @pytest.mark.parametrize("seed", range(1, 6))

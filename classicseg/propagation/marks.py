@@ -8,6 +8,8 @@ from ..core.errors import InputError
 from ..core.volume import Box, bounding_box, filled_slices
 from ..imageops.planes import SliceKey, plane_of
 
+# Pixels further from the drawn slices than twice the widest gap between those are stray paint.
+_TIP_GAPS = 2
 NO_START = "There is nothing to start from. Click, outline or paint a slice first."
 
 
@@ -91,4 +93,7 @@ def _tips(left: np.ndarray, box: Box, found: list[SliceKey]) -> list[SliceKey]:
     axis = axes.pop()
     filled = set(filled_slices(left, axis).tolist())
     alone = sorted(index for index in filled if not {index - 1, index + 1} & filled)
-    return [(axis, box[axis].start + index - 1) for index in alone]
+    indices = np.sort([index for _, index in found])
+    reach = _TIP_GAPS * np.diff(indices).max() if len(indices) > 1 else left.shape[axis - 1]
+    tips = (box[axis].start + index - 1 for index in alone)
+    return [(axis, tip) for tip in tips if np.abs(indices - tip).min() <= reach]

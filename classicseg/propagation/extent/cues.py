@@ -61,8 +61,9 @@ class Evidence:
             name: Odds.everywhere(levels, inside, outside)(levels)
             for name, levels in _features(grid).items()
         } | {"local intensity": local}
-        shape = np.arcsinh(shape_prior(grid) / _doubt(grid, beyond))
         followed = 2 * tracked(grid, local) - 1
+        ends, swells = course_of(grid, followed > 0)
+        shape = np.arcsinh(shape_prior(grid, swells) / _doubt(grid, beyond))
         votes = grid.by_primitive((2 * grid.inside - 1) * drawn)
         cues = {name: _trust(visibility) * values for name, values in odds.items()} | {
             "constant": np.ones((1, 1, 1), np.float32),
@@ -70,9 +71,10 @@ class Evidence:
             "inside the shape": np.maximum(shape, 0),
             "tracked": np.maximum(followed, 0),
             "not tracked": np.minimum(followed, 0),
+            # Tracking that comes to an end by itself may overrule the prior.
+            "tracked to an end": ends * np.maximum(followed, 0) * (1 - np.minimum(shape, 0)),
             "primitive's section": votes / (grid.by_primitive(drawn) + _SECTION_PRIOR),
         }
-        cues |= _by_course(grid, cues)
         return cls(grid, cues, beyond, visibility, Walker.on(grid, beyond))
 
     def given(self, estimate: np.ndarray) -> Cues:
@@ -95,15 +97,6 @@ class Evidence:
         found = found.astype(np.float32)
         near = smooth(found, _SURROUNDINGS * self.grid.radius / self.grid.spacing)
         return found * (1 + _CORE_WEIGHT - near), (1 - found) * near
-
-
-def _by_course(grid: Grid, cues: Cues) -> Cues:
-    """Tracking that comes to an end by itself may overrule the prior. One that swells has leaked."""
-    ends, swells = course_of(grid, cues["tracked"] > 0)
-    return {
-        "tracked to an end": ends * cues["tracked"] * (1 - np.minimum(cues["shape"], 0)),
-        "tracked astray": -swells * np.minimum(4 * grid.distance / grid.radius, 4),
-    }
 
 
 def _doubt(grid: Grid, beyond: np.ndarray) -> np.ndarray:

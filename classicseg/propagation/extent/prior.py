@@ -24,14 +24,16 @@ _LEAST_SPREAD = 0.3  # Depths; keeps that covariance from being flat
 
 _HEIGHT = 1.04  # Radii: a cushion's height in an image with no preferred direction. A ball has 1.
 _MOST_HEIGHT = 3.0  # Radii
+# It is lower by this fraction where tracking swells, as the image there shows something else.
+_CAUTION = 0.5
 _FOLLOWING = 0.9  # The fraction of the image's slant that a cushion follows
 _TENSOR_BLUR = 0.8  # Voxel sides
 _TENSOR_REACH = 1.3  # Radii from the slice within which the image's directions count
 _ISOTROPY = 0.01  # Of the tensor's trace, added all round, so that a tube is not endless
 
 
-def shape_prior(grid: Grid) -> np.ndarray:
-    """The millimetres from the expected surface: positive inside it."""
+def shape_prior(grid: Grid, swells: np.ndarray) -> np.ndarray:
+    """The millimetres from the expected surface: positive inside it. `swells` is of `course_of`."""
     keys = sorted(grid.outlines)
     field = _interpolated(grid) if len(keys) > 1 else np.zeros(grid.shape, np.float32)
     if (axis := common_axis(keys)) is not None:
@@ -39,7 +41,8 @@ def shape_prior(grid: Grid) -> np.ndarray:
             np.gradient(smooth(grid.levels, _TENSOR_BLUR * grid.side / grid.spacing), *grid.spacing)
         )
         for order, direction in ((keys, -1), (keys[::-1], 1)):
-            _inflate(np.moveaxis(field, axis, 0), grid, gradient, order, direction)
+            caution = 1 - _CAUTION * float(swells.ravel()[0 if direction < 0 else -1])
+            _inflate(np.moveaxis(field, axis, 0), grid, gradient, order, direction, caution)
     return _as_distance(field, grid)
 
 
@@ -106,14 +109,19 @@ def _samples(grid: Grid, deepest: float) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _inflate(
-    planes: np.ndarray, grid: Grid, gradient: np.ndarray, keys: list[SliceKey], direction: int
+    planes: np.ndarray,
+    grid: Grid,
+    gradient: np.ndarray,
+    keys: list[SliceKey],
+    direction: int,
+    caution: float,
 ) -> None:
     """Fill the planes from the outermost outline on, which is the first of `keys`."""
     axis, origin = key = keys[0]
     field = _quadratic(grid, key)
     radius = disc_radius(grid.outlines[key], key, grid.spacing)
     stretch, slant = _directions(grid, gradient, key, radius, direction)
-    height = min(_HEIGHT * stretch, _MOST_HEIGHT) * radius
+    height = min(_HEIGHT * stretch, _MOST_HEIGHT) * radius * caution
     # A structure that was shrinking towards this outline goes on shrinking.
     decline = 0.0
     if len(keys) > 1:

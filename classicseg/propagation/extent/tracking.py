@@ -23,6 +23,7 @@ _SHARPENING = 3
 # Areas over the outline's. Tracking has ended if less than the first is left at the end of the box.
 # People draw a structure where it is wide, so it swells more and more between the other two.
 _ENDED, _SWELLING, _SWOLLEN = 0.35, 1.1, 1.4
+_AT_WAIST = 0.3
 
 
 def tracked(grid: Grid, odds: np.ndarray) -> np.ndarray:
@@ -51,12 +52,19 @@ def course_of(grid: Grid, followed: np.ndarray) -> tuple[np.ndarray, np.ndarray]
     if (axis := common_axis(keys)) is None:
         return np.zeros((1, 1, 1), np.float32), np.zeros((1, 1, 1), np.float32)
     areas = followed.sum(axis=tuple({0, 1, 2} - {axis}))
+    sides = np.s_[keys[0][1] :: -1], np.s_[keys[-1][1] :]
+    courses = [
+        areas[side] / grid.outlines[key].sum()
+        for side, key in zip(sides, (keys[0], keys[-1]), strict=True)
+    ]
+    ended = np.array([max(1 - course[-1] / _ENDED, 0) for course in courses])
+    swollen = np.interp([course.max() for course in courses], (_SWELLING, _SWOLLEN), (0, 1))
+    # What swells on both sides and then ends was drawn at its waist, as a cerebellum at the midline.
+    if swollen.min() > _AT_WAIST and ended.min() > _AT_WAIST:
+        swollen[:] = 0
     ends, swells = np.zeros((2, len(areas)), np.float32)
-    for key, direction in ((keys[0], -1), (keys[-1], 1)):
-        side = np.s_[key[1] :: direction]
-        course = areas[side] / grid.outlines[key].sum()
-        swells[side] = np.interp(course.max(), (_SWELLING, _SWOLLEN), (0, 1))
-        ends[side] = max(1 - course[-1] / _ENDED, 0) * (1 - swells[side])
+    for side, end, swelling in zip(sides, ended, swollen, strict=True):
+        ends[side], swells[side] = end * (1 - swelling), swelling
     along = grid.offsets(*keys[0]).shape
     return ends.reshape(along), swells.reshape(along)
 

@@ -24,7 +24,6 @@ _RESULT_CUES = (
     "tracked",
     "not tracked",
     "tracked to an end",
-    "tracked astray",
     "walk",
 )
 _START = {"shape": 1.0, "walk": 2.0}  # The other weights start from 0.
