@@ -4,6 +4,7 @@ Those that work on arrays take and give an .npz file, which also holds the secon
 ClassicSeg is run in the same way beside them.
 """
 
+import os
 import sys
 import time
 
@@ -136,7 +137,7 @@ def itk_diffusion(image, conductance, **_):
 
 
 # Of the standard deviation of the intensities in the drawn slices, for each millimetre
-PENALTIES = (0, 0.05, 0.2)
+PENALTIES = (0.01, 0.1)
 DRAWN_PEERS = (*(f"Grow-cut, penalty {one}" for one in PENALTIES), "Fill between slices")
 
 
@@ -185,3 +186,5 @@ def from_drawn_slices(image, matrix, seeds, **_):
 
 if __name__ == "__main__":
     globals()[sys.argv[1]](*sys.argv[2:])
+    if sys.argv[1] == "from_drawn_slices":
+        os._exit(0)  # Slicer's contour interpolator may crash as Python shuts down.

@@ -199,16 +199,18 @@ def versus_denoising():
 
 
 def versus_drawn():
-    """Slicer's grow-cut at three penalties and Fill between slices, on the cases of drawn_slices"""
+    """Slicer's grow-cut at two penalties and Fill between slices, on the cases of propagation_steps"""
     if not installed("grow_cut"):
         return
     scores = defaultdict(lambda: defaultdict(list))
-    for case in propagation.cases():
+    for case, primitives in propagation.few():
         drawings = list(case.drawings())
         seeds = np.array([seeds_of(case, keys) for _, keys in drawings])
         arrays = {"image": case.image.array, "matrix": case.image.ijk_to_ras, "seeds": seeds}
         found, _ = on_arrays("from_drawn_slices", repeats=1, **arrays)
-        for (kind, _), results in zip(drawings, found, strict=True):
+        for (kind, keys), results in zip(drawings, found, strict=True):
+            ours = propagation.combined(case, primitives, keys)
+            scores["ClassicSeg"][kind, case.group].append(propagation.score(case, ours))
             for name, mask in zip(DRAWN_PEERS, results, strict=True):
                 if kind == "five" or name != "Fill between slices":
                     scores[name][kind, case.group].append(dice(mask, case.truth))

@@ -29,9 +29,10 @@ from .saving import from_text, to_text
 from .sweep import Front, SweepInputs, SweepProgress, advance, combined_membership
 
 _MOST_VALUE = np.iinfo(np.uint16).max
-# So many sides from a slice that the user drew or corrected, a step of the walk rule matches patches
-# in the image's own pixels. That is quick and exact there, and has no time to run on.
-_FOLLOWING = 3
+# So many sides from the first slice, a step of the walk rule matches patches in the image's own
+# pixels. That is quick and exact there, and has no time to run on. After a correction it does so for
+# longer, as the user is watching. Chosen with a simulated user on the mouse cerebella.
+_FOLLOWING, _FOLLOWING_CORRECTED = 3, 12
 
 _State = tuple[dict[int, frozenset[SliceKey]], dict[int, tuple[str, ...]], dict[int, SweepProgress]]
 
@@ -265,8 +266,9 @@ class Session:
         with self._editing() as edit:
             sweep, extent = self._sweep_of(edit, value), None
             if self.parameters.rule == "walk" and direction in (1, -1):
-                axis, checked = sweep.last_checked(self._marks, value, direction)
-                if abs(sweep.end(direction)[1] - checked) >= _FOLLOWING * self._inputs.scale[axis]:
+                axis, index = checked = sweep.last_checked(self._marks, value, direction)
+                reach = _FOLLOWING if checked in self._marks.drawn[value] else _FOLLOWING_CORRECTED
+                if abs(sweep.end(direction)[1] - index) >= reach * self._inputs.scale[axis]:
                     extent = self._extents.of(value, self._complete_slices(value))
             return self._step(edit, value, direction, extent)
 
