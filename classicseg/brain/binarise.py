@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..core.threads import by_slabs
 from ..imageops.morphology import every_other, over_faces
 from .peaks import Peaks
 
@@ -27,12 +28,15 @@ def ising_binarise(image: np.ndarray, low: float, high: float, grey: float) -> n
     the restriction to a range of levels that keeps thick bridges from forming.
     """
     doubt = _DOUBT * grey
-    needed = np.clip(np.floor(3 * (1 + (low - image) / doubt)) + 1, 0, 7).astype(np.uint8)
-    needed[image >= high] = 7
-    mask = needed <= 3
-    odd = every_other(image.shape)
-    for _ in range(_SWEEPS):
-        for turn in (odd, ~odd):  # No two voxels of one colour are neighbours.
-            votes = over_faces(np.add, mask.view(np.uint8)) - mask
-            mask ^= turn & (mask ^ (votes >= needed))
-    return mask
+
+    def relaxed(slab: np.ndarray, odd: np.ndarray) -> np.ndarray:
+        needed = np.clip(np.floor(3 * (1 + (low - slab) / doubt)) + 1, 0, 7).astype(np.uint8)
+        needed[slab >= high] = 7
+        mask = needed <= 3
+        for _ in range(_SWEEPS):
+            for turn in (odd, ~odd):  # No two voxels of one colour are neighbours.
+                votes = over_faces(np.add, mask.view(np.uint8)) - mask
+                mask ^= turn & (mask ^ (votes >= needed))
+        return mask
+
+    return by_slabs(relaxed, image, every_other(image.shape), halo=2 * _SWEEPS)

@@ -65,7 +65,7 @@ def by_atlas(
     if not is_stripped:
         warnings += check_skull(head.image[box], brain.image, head.spacing, depth, brain.peaks.grey)
     found = FoundBrain(
-        brain, resize_mask(depth < 0, brain.image.shape) if known is None else known[box], None, None,
+        brain, resize_roughly(depth < 0, brain.image.shape) if known is None else known[box], None, None,
         is_stripped and given is None, warnings, csf, contrast_of(*fit.levels), fit, quality,
     )  # fmt: skip
     if known is None or cut:

@@ -1,11 +1,13 @@
 """Spreading independent pieces of array work over threads."""
 
+import ctypes
 import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
@@ -61,6 +63,30 @@ def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> It
         yield from pool.map(function, waiting)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object]) -> Iterator[None]:
+    """Do work whose result is cached on a spare thread, if there is one, while the block runs."""
+    if thread_count() == 1:
+        yield
+        return
+    with ThreadPoolExecutor(1) as pool:
+        pool.submit(work)  # If it fails, it fails again where the result is needed.
+        yield
+
+
+def hold_blas_to_one_thread() -> None:
+    """For a process that is ClassicSeg's alone, if numpy is the wheel with OpenBLAS.
+
+    Our matrices are small, and its idle threads spin on the cores that ours need.
+    """
+    if "OPENBLAS_NUM_THREADS" in os.environ:
+        return
+    home = Path(np.__file__).parent
+    for path in (*home.parent.glob("numpy.libs/*openblas*"), *home.glob(".dylibs/*openblas*")):
+        with suppress(OSError, AttributeError):
+            ctypes.CDLL(str(path)).scipy_openblas_set_num_threads64_(1)
 
 
 def slabs(shape: tuple[int, ...], least: int = 1) -> list[slice]:

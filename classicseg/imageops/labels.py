@@ -8,7 +8,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.segments import Segment
 from ..core.threads import slabs
-from ..core.volume import Volume
+from ..core.volume import Box, Volume
 from .resample import labels_on_grid
 
 _MOST_LABEL = np.iinfo(np.int32).max
@@ -116,3 +116,25 @@ def start_on_grid(start: Volume, grid: Volume, what: str) -> np.ndarray:
     if not labels.any():
         raise InputError(f"{what} lie outside the image. Check that they belong to this scan.")
     return labels
+
+
+def label_boxes(labels: np.ndarray) -> dict[int, Box]:
+    """The bounding box of each positive value, from the runs along the last axis.
+
+    scipy has this, but takes longer to import than this takes on a head.
+    """
+    begins = np.ones(labels.shape, bool)
+    np.not_equal(labels[..., 1:], labels[..., :-1], out=begins[..., 1:])
+    starts = np.flatnonzero(begins)
+    values = labels.ravel()[starts]
+    ends, is_labelled = np.append(starts[1:], labels.size) - 1, values > 0
+    present, owners = np.unique(values[is_labelled], return_inverse=True)
+    lowest = np.full((3, len(present)), max(labels.shape))
+    highest = np.zeros_like(lowest)
+    for bounds, extreme, places in ((lowest, np.minimum, starts), (highest, np.maximum, ends)):
+        for row, index in zip(
+            bounds, np.unravel_index(places[is_labelled], labels.shape), strict=True
+        ):
+            extreme.at(row, owners, index)
+    corners = zip(present.tolist(), lowest.T.tolist(), (highest.T + 1).tolist(), strict=True)
+    return {value: tuple(map(slice, first, stop)) for value, first, stop in corners}

@@ -1,10 +1,10 @@
 """One label map from the deep structures and the tissue classes, and each label's fit score."""
 
 import numpy as np
-import scipy
 
 from ..atlas.space import EXTENT, VOXEL
 from ..imageops.components import Components
+from ..imageops.labels import label_boxes
 from ..imageops.morphology import dilate
 from ..tissues.classify import Tissues
 from .deep import DeepView
@@ -48,8 +48,8 @@ def combined(tissues: Tissues, view: DeepView, deep: np.ndarray, cortex: bool) -
 def _without_strays(deep: np.ndarray) -> np.ndarray:
     """The deep structures, but for specks of a nucleus. A thin ventricle is truly in pieces."""
     kept = (deep >= 0) & DEEP[deep]
-    for index, box in enumerate(scipy.ndimage.find_objects(np.maximum(deep, 0)), 1):
-        if box is not None and index >= FLUIDS and DEEP[index]:
+    for index, box in label_boxes(deep).items():
+        if index >= FLUIDS and DEEP[index]:
             pieces = Components.of(deep[box] == index)
             sizes = pieces.sizes()
             kept[box] &= ~pieces.painted((sizes > 0) & (sizes < _LEAST_PIECE * sizes.max()))
@@ -68,9 +68,9 @@ def fit_scores(
     )
     np.copyto(expected[view.box], predicted, where=predicted > 0)
     margins = (_SURROUNDINGS / view.spacing).astype(int) + 1
-    boxes, scores = scipy.ndimage.find_objects(labels, max(values)), dict.fromkeys(values, 0.0)
+    boxes, scores = label_boxes(labels), dict.fromkeys(values, 0.0)
     for value in values:
-        if (tight := boxes[value - 1]) is None:
+        if (tight := boxes.get(value)) is None:
             continue
         box = tuple(
             slice(max(s.start - m, 0), s.stop + m) for s, m in zip(tight, margins, strict=True)

@@ -39,6 +39,10 @@ class StructureModel:
     probabilities: np.ndarray
     weights: np.ndarray
 
+    def prepare(self) -> None:
+        """Compute the tables now, as while another thread fits the atlas."""
+        _ = self.region, self.rows
+
     @cached_property
     def region(self) -> np.ndarray:
         """Where a deep structure can be."""
