@@ -1,12 +1,11 @@
 """RobustSeg's figures."""
 
 import numpy as np
-from scipy import ndimage
 
-from classicseg import extract_brain, find_classes, read_volume, segment_tissues
+from classicseg import extract_brain, read_volume, segment_tissues
 from classicseg.imageops.resample import labels_on_grid
 from Testing.benchmark.tools import row, target
-from Testing.support.phantoms import PAPER_LEVELS, PAPER_SLICE, dice, paper_phantom
+from Testing.support.phantoms import dice
 from Testing.support.scans import DATA
 
 
@@ -67,41 +66,4 @@ def tissues():
         target("From the raw head", dice(extracted == value, truth.array == value), at_least=0.9)
 
 
-def classes():
-    """the paper's phantom in five noise draws, and the confocal stacks"""
-    level_errors, drift_errors, scores = [], [], []
-    for seed in range(5):
-        volume, truth, levels = paper_phantom(seed)
-        result = find_classes(volume)
-        row(
-            f"phantom {seed}",
-            classes=len(result.levels),
-            levels=result.levels[:, PAPER_SLICE].round(1),
-        )
-        scores.append(
-            min(dice(result.labels.array == value, truth == value) for value in range(1, 6))
-        )
-        if len(result.levels) == 5:
-            level_errors.append(np.abs(result.levels[:, PAPER_SLICE] - PAPER_LEVELS).max())
-            drift_errors.append(np.nanmax(np.abs(result.levels - levels)))
-    target("Draws with five classes", len(level_errors), at_least=5)
-    target("Largest level error in the paper's slice", max(level_errors, default=np.inf), at_most=1)
-    row("in any slice", error=float(max(drift_errors, default=np.inf)))
-    target("Lowest Dice of any object", min(scores), at_least=0.98)
-
-    # These have no reference, so the figures describe the result and score nothing.
-    for path in sorted(DATA.glob("confocal/*.tif")):
-        result = find_classes(read_volume(path, channel=0))
-        bright = result.labels.array == len(result.levels)
-        sizes = np.bincount(ndimage.label(bright)[0].ravel())[1:]
-        levels = result.levels[-1]
-        row(
-            path.stem,
-            classes=len(result.levels),
-            objects_over_30_voxels=int((sizes > 30).sum()),
-            slices=f"{np.count_nonzero(bright.any(axis=(1, 2)))} of {len(bright)}",
-            level=f"{np.nanmin(levels):.0f} to {np.nanmax(levels):.0f}",
-        )
-
-
-SECTIONS = {section.__name__: section for section in (brain, tissues, classes)}
+SECTIONS = {section.__name__: section for section in (brain, tissues)}

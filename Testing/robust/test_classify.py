@@ -22,10 +22,13 @@ from Testing.support.phantoms import (
 )
 from Testing.support.scans import restored
 
+both_algorithms = pytest.mark.parametrize("algorithm", ["pooled", "triplets"])
 
-def test_the_papers_phantom():
+
+@both_algorithms
+def test_the_papers_phantom(algorithm):
     volume, truth, levels = paper_phantom()
-    result = find_classes(volume)
+    result = find_classes(volume, ClassParameters(algorithm=algorithm))
     assert [segment.name for segment in result.segments] == [f"Class {n}" for n in range(1, 6)]
     assert result.levels[:, PAPER_SLICE] == pytest.approx(PAPER_LEVELS, abs=1)
     assert result.spreads[:, PAPER_SLICE] == pytest.approx([8] * 5, abs=1)
@@ -35,7 +38,8 @@ def test_the_papers_phantom():
 
 
 @pytest.mark.parametrize("axis", "ijk")
-def test_drift_larger_than_the_contrast_is_followed_along_any_axis(axis):
+@both_algorithms
+def test_drift_larger_than_the_contrast_is_followed_along_any_axis(axis, algorithm):
     truth = np.ones((50, 40, 40), np.uint8)
     truth[2:20, 10:30, 10:30] = truth[32:48, 10:30, 10:30] = 2  # It vanishes and comes back.
     image = (
@@ -44,7 +48,9 @@ def test_drift_larger_than_the_contrast_is_followed_along_any_axis(axis):
         + np.random.default_rng(0).normal(0, 4, truth.shape)
     )
     place = "kji".index(axis)
-    result = find_classes(Volume(np.moveaxis(image, 0, place)), ClassParameters(axis=axis))
+    result = find_classes(
+        Volume(np.moveaxis(image, 0, place)), ClassParameters(axis=axis, algorithm=algorithm)
+    )
     assert (result.axis, len(result.segments)) == (axis, 2)
     assert np.mean(result.labels.array == np.moveaxis(truth, 0, place)) > 0.999
 
@@ -58,9 +64,15 @@ def test_touching_classes_that_overlap_in_grey_level_are_not_taken_for_a_bias_fi
 
 
 @pytest.mark.parametrize("seed", [0, 23, 32])
-def test_two_separate_bodies_stay_one_class_under_a_bias_field(seed):
+@both_algorithms
+def test_two_separate_bodies_stay_one_class_under_a_bias_field(seed, algorithm):
     volume, truth = blocks(seed)
-    assert np.mean(find_classes(shaded(volume)).labels.array == truth) > 0.999
+    assert (
+        np.mean(
+            find_classes(shaded(volume), ClassParameters(algorithm=algorithm)).labels.array == truth
+        )
+        > 0.999
+    )
 
 
 def test_the_papers_phantom_under_a_strong_bias_field():
@@ -120,9 +132,10 @@ def test_what_one_triplet_does_not_show_is_unknown():
     assert np.ptp(result.levels[0]) == 0
 
 
-def test_nuclei_are_found_at_every_depth_of_a_fading_stack():
+@both_algorithms
+def test_nuclei_are_found_at_every_depth_of_a_fading_stack(algorithm):
     volume, centres = fading_nuclei()
-    result = find_classes(volume)
+    result = find_classes(volume, ClassParameters(algorithm=algorithm))
     assert len(result.segments) == 2
     nuclei, count = ndimage.label(result.labels.array == 2, np.ones((3, 3, 3)))
     assert (
@@ -135,18 +148,26 @@ def test_nuclei_are_found_at_every_depth_of_a_fading_stack():
 def test_many_nuclei_keep_their_size_under_a_bias_field_above_a_cameras_offset():
     volume, _ = fading_nuclei()
     dimmed = volume.with_array(shaded(volume).array + 100)
-    clean = find_classes(volume).labels.array == 2
+
+    def agreement(**settings):
+        parameters = ClassParameters(**settings)
+        return dice(*(find_classes(one, parameters).labels.array == 2 for one in (volume, dimmed)))
+
     uncorrected, corrected = (
-        dice(find_classes(dimmed, ClassParameters(correct_bias=on)).labels.array == 2, clean)
-        for on in (False, True)
+        agreement(algorithm="triplets", correct_bias=on) for on in (False, True)
     )
     assert uncorrected < 0.96 < 0.99 < corrected
+    assert agreement() > 0.97
 
 
-def test_a_homogeneous_object_of_few_photons_is_not_taken_for_texture():
+@both_algorithms
+def test_a_homogeneous_object_of_few_photons_is_not_taken_for_texture(algorithm):
     truth = np.zeros((16, 80, 80), bool)
     truth[:, 20:60, 20:60] = True
-    result = find_classes(Volume(np.random.default_rng(0).poisson(0.2 + 10 * truth).astype("u1")))
+    result = find_classes(
+        Volume(np.random.default_rng(0).poisson(0.2 + 10 * truth).astype("u1")),
+        ClassParameters(algorithm=algorithm),
+    )
     assert result.modes()["Class 2"] == pytest.approx(10.2, abs=0.3)
     assert dice(result.labels.array == 2, truth) > 0.99
 

@@ -12,13 +12,14 @@ from itertools import product
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
+from ..imageops.resample import resize
 from .local_modes import LocalModes
 
 # The field. Empirical: flexible enough for a coil or a lamp, and too stiff to follow the objects.
-_DEGREE = 4
+DEGREE = 4
 # Each term's degree along the three axes. Terms of depth alone are drift, which the classes follow.
 _TERMS = np.array(
-    [t for t in product(range(_DEGREE + 1), repeat=3) if sum(t) <= _DEGREE and any(t[1:])]
+    [t for t in product(range(DEGREE + 1), repeat=3) if sum(t) <= DEGREE and any(t[1:])]
 )
 _MOST_LOG_GAIN = 1  # Empirical: a polynomial runs wild where no data hold it.
 _REWEIGHTINGS = 3  # Rounds of either fit. Empirical.
@@ -35,7 +36,8 @@ _LEAST_ERROR = 0.004  # About one level in 256, so that a pair without noise has
 _WEIGHT_FALLOFF = 1.5  # Narrow, or a faint border between two classes would be taken for a slope.
 _RIDGE = 1e-3  # Of the mean diagonal: where no class shows the field, it is taken to be flat.
 _LEAST_RIDGE = 1e-9  # Keeps the equations solvable without any signal.
-_CACHED = 512  # Pairs whose rows fit the cache
+_BLOCK = 64  # Rows. BLAS spreads a larger product over threads, which crawl on a busy machine.
+_CACHED = 2048  # Pairs whose rows fit the cache
 _INLIER = 3  # Standard errors: the three-sigma rule
 _BRIGHT = 0.2  # A class this far above no signal is no background.
 _LEAST_COVER = 0.08  # Of all pairs, the fraction that must lie within a bright class
@@ -61,14 +63,49 @@ class BiasField:
 
     def corrected(self, planes: np.ndarray, first: int) -> np.ndarray:
         """Consecutive slices from `first` on, without the field. Each keeps about its mean gain."""
-        depths = legvander(_centred(first + np.arange(len(planes)), self.slices), _DEGREE)
-        rows, columns = (legvander(_centred(np.arange(n), n), _DEGREE) for n in planes.shape[1:])
-        coefficients = np.zeros((_DEGREE + 1,) * 3)
+        depths = legvander(centred(first + np.arange(len(planes)), self.slices), DEGREE)
+        rows, columns = (legvander(centred(np.arange(n), n), DEGREE) for n in planes.shape[1:])
+        coefficients = np.zeros((DEGREE + 1,) * 3)
         coefficients[tuple(_TERMS.T)] = self.weights
         logs = np.einsum("rb,kbc->krc", rows, np.einsum("ka,abc->kbc", depths, coefficients))
         logs = np.einsum("krc,nc->krn", logs.astype(np.float32), columns.astype(np.float32))
         zero = np.float32(self.zero)
         return zero + (planes - zero) * np.exp(-logs.clip(-_MOST_LOG_GAIN, _MOST_LOG_GAIN))
+
+    def corrected_at(
+        self, levels: np.ndarray, places: np.ndarray, shape: Sequence[int]
+    ) -> np.ndarray:
+        """Levels at scattered `places` of the stack, ``(3, n)``, without the field."""
+        coefficients = np.zeros((DEGREE + 1,) * 3)
+        coefficients[tuple(_TERMS.T)] = self.weights
+        depths, rows, columns = (legvander(centred(np.arange(n), n), DEGREE) for n in shape)
+        by_row = np.einsum("rb,kbc->krc", rows, np.einsum("ka,abc->kbc", depths, coefficients))
+        logs = np.einsum("nc,nc->n", by_row[places[0], places[1]], columns[places[2]])
+        gains = np.exp(logs.clip(-_MOST_LOG_GAIN, _MOST_LOG_GAIN))
+        return self.zero + (levels - self.zero) / gains
+
+
+@dataclass(frozen=True, eq=False)
+class GridField:
+    """A gain about level 0, given by its logarithm on a coarse grid in every slice of the stack."""
+
+    logs: np.ndarray
+
+    def corrected(self, planes: np.ndarray, first: int) -> np.ndarray:
+        """Consecutive slices from `first` on, without the field."""
+        return planes * resize(np.exp(-self.logs[first : first + len(planes)]), planes.shape)
+
+
+def terms_at(places: np.ndarray, shape: Sequence[int]) -> np.ndarray:
+    """The polynomial's terms at `places` of a stack, ``(3, n)``, with one row for each place."""
+    bases = _bases([centred(np.arange(n), n) for n in shape])
+    return bases[0][places[0]] * bases[1][places[1]] * bases[2][places[2]]
+
+
+def gram(rows: np.ndarray) -> np.ndarray:
+    """``rows.T @ rows``, as a sum of products small enough for one thread."""
+    blocks = np.pad(rows, ((0, -len(rows) % _BLOCK), (0, 0))).reshape(-1, _BLOCK, rows.shape[1])
+    return (np.ascontiguousarray(blocks.swapaxes(1, 2)) @ blocks).sum(axis=0)
 
 
 def fit_to_classes(
@@ -83,8 +120,8 @@ def fit_to_classes(
     """
     levels = np.array([plane.level for plane in modes], float)
     spreads = np.array([plane.spread for plane in modes], float)
-    in_plane = [_centred(np.arange(n), n) for n in levels.shape[1:]]
-    bases = _bases([_centred(np.array(places), slices), *in_plane])
+    in_plane = [centred(np.arange(n), n) for n in levels.shape[1:]]
+    bases = _bases([centred(np.array(places), slices), *in_plane])
 
     def basis(index: np.ndarray) -> np.ndarray:
         return bases[0][index[0]] * bases[1][index[1]] * bases[2][index[2]]
@@ -132,10 +169,10 @@ def fit_to_objects(heights: np.ndarray, zero: float, first: int, slices: int) ->
     if index.shape[1] < _FEWEST_OBJECTS or len(cells) < _LEAST_OCCUPIED * _CELLS**2:
         return None
     logs = np.log(heights[tuple(index)].astype(float))
-    axes = [_centred(first + index[0], slices), *map(_centred, index[1:], heights.shape[1:])]
+    axes = [centred(first + index[0], slices), *map(centred, index[1:], heights.shape[1:])]
     basis = np.prod(_bases(axes), axis=0)
     # Fading with depth is for the class to follow.
-    fading = legvander(_centred(index[0] - index[0, 0], np.ptp(index[0]) + 1), _FADING_DEGREE)
+    fading = legvander(centred(index[0] - index[0, 0], np.ptp(index[0]) + 1), _FADING_DEGREE)
     both = np.column_stack([basis, logs])
     both -= fading @ np.linalg.lstsq(fading, both, rcond=None)[0]
     basis, logs = both[:, :-1], both[:, -1]
@@ -151,10 +188,10 @@ def fit_to_objects(heights: np.ndarray, zero: float, first: int, slices: int) ->
 
 def _bases(axes: Sequence[np.ndarray]) -> list[np.ndarray]:
     """For each axis, its factor of every term at the given places."""
-    return [legvander(axis, _DEGREE)[:, n] for axis, n in zip(axes, _TERMS.T, strict=True)]
+    return [legvander(axis, DEGREE)[:, n] for axis, n in zip(axes, _TERMS.T, strict=True)]
 
 
-def _centred(index: np.ndarray, length: int) -> np.ndarray:
+def centred(index: np.ndarray, length: int) -> np.ndarray:
     """Indices as places between -1 and 1, where Legendre polynomials are orthogonal."""
     return (2 * index + 1) / length - 1
 
@@ -184,7 +221,7 @@ def _fitted(
         part = slice(start, start + _CACHED)
         rows = change[part] * root[part, None]
         rows = np.column_stack([rows * middle[part, None], rows, step[part] * root[part]])
-        sums += rows.T @ rows
+        sums += gram(rows)
     high, low, zeros = slice(terms), slice(terms, -1), _ZEROS[:, None, None]
     normals = sums[high, high] - 2 * zeros * sums[high, low] + zeros**2 * sums[low, low]
     moments = sums[high, -1:] - zeros * sums[low, -1:]

@@ -11,10 +11,12 @@ class ClassParameters(Parameters):
     """Settings of `find_classes`. Slices count from 0 along the stack axis.
 
     The paper's symbols: `leftover` is c, `final_width` a*, `seed_neighbours` N and
-    `grow_neighbours` M.
+    `grow_neighbours` M. These four, `window` and `triplet` belong to the paper's method, so
+    changing one of them selects it.
 
     Raises:
-        InputError: If a value is out of range, or `first_slice` comes after `last_slice`.
+        InputError: If a value is out of range, if `first_slice` comes after `last_slice`, or if
+            the algorithm is `pooled` and a setting of the paper's method is changed.
 
     References:
         Garza-Jinich, Meer and Medina (1999), sections 3.1 (`window`), 3.2.1 (c) and 3.3 (a*, N and
@@ -71,9 +73,29 @@ class ClassParameters(Parameters):
         1, _("Of 26 neighbours, how many must have a class for it to grow"), low=0, high=26
     )
     polish: bool = parameter(True, _("Settle stray and boundary voxels by their neighbours"))
+    algorithm: str = parameter(
+        "auto",
+        _(
+            "pooled finds the classes in the whole stack at once, and triplets is the paper's "
+            "method; auto is pooled, unless a setting that only triplets has is changed"
+        ),
+        choices=("auto", "pooled", "triplets"),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         first, last = self.first_slice, self.last_slice
         if first is not None and last is not None and first > last:
             raise InputError(f"first_slice ({first}) must not come after last_slice ({last}).")
+        if self.algorithm == "pooled" and (changed := changed_triplet_settings(self)):
+            raise InputError(
+                f"{changed[0]} is a setting of the algorithm triplets, not of pooled. "
+                "Leave it at its default, or choose triplets or auto."
+            )
+
+
+def changed_triplet_settings(parameters: ClassParameters) -> list[str]:
+    """The names of the settings that only the paper's method has, and that are not at default."""
+    names = ("triplet", "window", "leftover", "final_width", "seed_neighbours", "grow_neighbours")
+    specs = parameters.specs()
+    return [name for name in names if getattr(parameters, name) != specs[name].default]

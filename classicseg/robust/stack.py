@@ -8,7 +8,7 @@ from ..core.errors import InputError
 from ..core.volume import Box, Orientation, Volume
 from ..imageops.intensity import content_box, level_spikes, subsampled
 from ..imageops.morphology import pairs
-from .bias_field import BiasField
+from .bias_field import BiasField, GridField
 from .parameters import ClassParameters
 
 # All are empirical.
@@ -29,6 +29,7 @@ class Stack:
     Attributes:
         usable: None if every voxel is.
         wanted: The slices to label, counted in the box.
+        spacing: The sides of a voxel, along the axes of `stored`.
         bias_field: What `slices` corrects for, if anything.
     """
 
@@ -39,7 +40,8 @@ class Stack:
     wanted: range
     zero: float
     unit: float
-    bias_field: BiasField | None = None
+    spacing: np.ndarray
+    bias_field: BiasField | GridField | None = None
 
     @classmethod
     def of(cls, volume: Volume, usable: np.ndarray | None, parameters: ClassParameters) -> "Stack":
@@ -57,7 +59,8 @@ class Stack:
                 "The image is constant inside the mask, so there is nothing to segment."
             )
         wanted = _wanted_slices(parameters, len(stored))
-        return cls(stored, usable, orientation, box, wanted, *_range(stored, usable))
+        spacing = orientation.spacing(volume)
+        return cls(stored, usable, orientation, box, wanted, *_range(stored, usable), spacing)
 
     def slices(self, part: slice) -> np.ndarray:
         """float32, with NaN where a voxel is not usable."""
