@@ -2,6 +2,7 @@ import argparse
 import sys
 
 from Testing.benchmark import (
+    classes,
     cohort,
     denoising,
     growing,
@@ -17,6 +18,7 @@ from Testing.benchmark import (
 from Testing.support.scans import DATA
 
 SECTIONS = robust.SECTIONS | heads.SECTIONS | watershed.SECTIONS | shape.SECTIONS | cohort.SECTIONS
+SECTIONS |= classes.SECTIONS
 SECTIONS |= denoising.SECTIONS | growing.SECTIONS | propagation.SECTIONS
 SECTIONS |= structures.SECTIONS | scaling.SECTIONS | side_by_side.SECTIONS
 

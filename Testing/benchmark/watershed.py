@@ -139,6 +139,7 @@ def interaction():
     head = scans.head()
     brain = extract_brain(head).labels.array > 0
     session = Session.prepare(head)
+    target("Prepare, s", seconds(lambda: Session.prepare(head)), at_most=2.5)
     session.paint(head.with_array(drawn(brain, [SAGITTAL])))
     target(
         "Step of a whole-brain outline, ms", 1000 * seconds(lambda: session.step(1), 9), at_most=100
