@@ -56,11 +56,11 @@ def table_2():
         "default": ClassParameters(),
         "no bias correction": ClassParameters(correct_bias=False),
         "no polish": ClassParameters(polish=False),
-        "triplets, every fifth scan": ClassParameters(algorithm="triplets"),
+        "triplets, every fifth scan": ClassParameters(estimation="triplets"),
     }
     for name, parameters in settings.items():
         shares, merged = [], 0
-        step = 5 if parameters.algorithm == "triplets" else 1
+        step = 5 if parameters.estimation == "triplets" else 1
         for path in sorted(DATA.glob("miccai2012/*_SS.nii.gz"))[::step]:
             found = find_classes(read_volume(path), parameters).labels.array
             truth = read_volume(str(path).replace("_SS.", "_classified.")).array
@@ -117,7 +117,7 @@ def nuclei_class():
     settings = {
         "default": ClassParameters(),
         "no polish": ClassParameters(polish=False),
-        "triplets": ClassParameters(algorithm="triplets"),
+        "triplets": ClassParameters(estimation="triplets"),
     }
     for name, parameters in settings.items():
         scores, specks, counts = [], [], []
@@ -172,10 +172,11 @@ def stable_classes():
 
 def classes_time():
     """the call alone, on Colin27"""
-    for algorithm in ("auto", "triplets"):
-        parameters = ClassParameters(algorithm=algorithm)
+    for estimation in ("auto", "triplets"):
+        parameters = ClassParameters(estimation=estimation)
         row(
-            algorithm, seconds=seconds(lambda chosen=parameters: find_classes(scans.head(), chosen))
+            estimation,
+            seconds=seconds(lambda chosen=parameters: find_classes(scans.head(), chosen)),
         )
 
 

@@ -17,7 +17,7 @@ from classicseg.propagation.extent.prior import shape_prior
 from classicseg.propagation.extent.walker import Walker
 from classicseg.propagation.marks import drawn_slices
 from Testing.support.phantoms import dice
-from Testing.support.scans import restored
+from Testing.support.scans import regridded, restored
 
 SHAPE = (44, 30, 30)
 K, J, I = np.indices(SHAPE)  # noqa: E741
@@ -199,3 +199,10 @@ def test_examples_are_drawn_from_a_labelled_scan():
     assert (
         drawn.any() and example.truth[drawn].min() > 0.5 and example.truth.sum() > 3 * drawn.sum()
     )
+
+
+@pytest.mark.parametrize("index", [21, 22, 23])
+def test_a_slice_drawn_on_a_finer_grid_is_not_lost_between_thick_ones(index):
+    thick = regridded(noisy(60 * BALL), (15, 30, 30))
+    found = propagate(thick, slices_of(BALL, (0, index))).labels
+    assert dice(labels_on_grid(found, Volume(BALL)) > 0, BALL) > 0.88

@@ -22,13 +22,13 @@ from Testing.support.phantoms import (
 )
 from Testing.support.scans import restored
 
-both_algorithms = pytest.mark.parametrize("algorithm", ["pooled", "triplets"])
+both_estimations = pytest.mark.parametrize("estimation", ["pooled", "triplets"])
 
 
-@both_algorithms
-def test_the_papers_phantom(algorithm):
+@both_estimations
+def test_the_papers_phantom(estimation):
     volume, truth, levels = paper_phantom()
-    result = find_classes(volume, ClassParameters(algorithm=algorithm))
+    result = find_classes(volume, ClassParameters(estimation=estimation))
     assert [segment.name for segment in result.segments] == [f"Class {n}" for n in range(1, 6)]
     assert result.levels[:, PAPER_SLICE] == pytest.approx(PAPER_LEVELS, abs=1)
     assert result.spreads[:, PAPER_SLICE] == pytest.approx([8] * 5, abs=1)
@@ -38,8 +38,8 @@ def test_the_papers_phantom(algorithm):
 
 
 @pytest.mark.parametrize("axis", "ijk")
-@both_algorithms
-def test_drift_larger_than_the_contrast_is_followed_along_any_axis(axis, algorithm):
+@both_estimations
+def test_drift_larger_than_the_contrast_is_followed_along_any_axis(axis, estimation):
     truth = np.ones((50, 40, 40), np.uint8)
     truth[2:20, 10:30, 10:30] = truth[32:48, 10:30, 10:30] = 2  # It vanishes and comes back.
     image = (
@@ -49,7 +49,7 @@ def test_drift_larger_than_the_contrast_is_followed_along_any_axis(axis, algorit
     )
     place = "kji".index(axis)
     result = find_classes(
-        Volume(np.moveaxis(image, 0, place)), ClassParameters(axis=axis, algorithm=algorithm)
+        Volume(np.moveaxis(image, 0, place)), ClassParameters(axis=axis, estimation=estimation)
     )
     assert (result.axis, len(result.segments)) == (axis, 2)
     assert np.mean(result.labels.array == np.moveaxis(truth, 0, place)) > 0.999
@@ -64,12 +64,13 @@ def test_touching_classes_that_overlap_in_grey_level_are_not_taken_for_a_bias_fi
 
 
 @pytest.mark.parametrize("seed", [0, 23, 32])
-@both_algorithms
-def test_two_separate_bodies_stay_one_class_under_a_bias_field(seed, algorithm):
+@both_estimations
+def test_two_separate_bodies_stay_one_class_under_a_bias_field(seed, estimation):
     volume, truth = blocks(seed)
     assert (
         np.mean(
-            find_classes(shaded(volume), ClassParameters(algorithm=algorithm)).labels.array == truth
+            find_classes(shaded(volume), ClassParameters(estimation=estimation)).labels.array
+            == truth
         )
         > 0.999
     )
@@ -132,10 +133,10 @@ def test_what_one_triplet_does_not_show_is_unknown():
     assert np.ptp(result.levels[0]) == 0
 
 
-@both_algorithms
-def test_nuclei_are_found_at_every_depth_of_a_fading_stack(algorithm):
+@both_estimations
+def test_nuclei_are_found_at_every_depth_of_a_fading_stack(estimation):
     volume, centres = fading_nuclei()
-    result = find_classes(volume, ClassParameters(algorithm=algorithm))
+    result = find_classes(volume, ClassParameters(estimation=estimation))
     assert len(result.segments) == 2
     nuclei, count = ndimage.label(result.labels.array == 2, np.ones((3, 3, 3)))
     assert (
@@ -154,19 +155,19 @@ def test_many_nuclei_keep_their_size_under_a_bias_field_above_a_cameras_offset()
         return dice(*(find_classes(one, parameters).labels.array == 2 for one in (volume, dimmed)))
 
     uncorrected, corrected = (
-        agreement(algorithm="triplets", correct_bias=on) for on in (False, True)
+        agreement(estimation="triplets", correct_bias=on) for on in (False, True)
     )
     assert uncorrected < 0.96 < 0.99 < corrected
     assert agreement() > 0.97
 
 
-@both_algorithms
-def test_a_homogeneous_object_of_few_photons_is_not_taken_for_texture(algorithm):
+@both_estimations
+def test_a_homogeneous_object_of_few_photons_is_not_taken_for_texture(estimation):
     truth = np.zeros((16, 80, 80), bool)
     truth[:, 20:60, 20:60] = True
     result = find_classes(
         Volume(np.random.default_rng(0).poisson(0.2 + 10 * truth).astype("u1")),
-        ClassParameters(algorithm=algorithm),
+        ClassParameters(estimation=estimation),
     )
     assert result.modes()["Class 2"] == pytest.approx(10.2, abs=0.3)
     assert dice(result.labels.array == 2, truth) > 0.99

@@ -63,12 +63,12 @@ def test_dim_and_bright_nuclei_of_few_photons_are_whole_and_without_speckle(seed
 def test_a_setting_of_the_papers_method_selects_it():
     volume, _ = blocks()
     chosen, named = (
-        find_classes(volume, ClassParameters(window=7, algorithm=name))
+        find_classes(volume, ClassParameters(window=7, estimation=name))
         for name in ("auto", "triplets")
     )
     assert np.array_equal(chosen.spreads, named.spreads, equal_nan=True)
-    with pytest.raises(InputError, match="window is a setting of the algorithm triplets"):
-        ClassParameters(window=7, algorithm="pooled")
+    with pytest.raises(InputError, match="window is a setting of the estimation by triplets"):
+        ClassParameters(window=7, estimation="pooled")
 
 
 def test_the_gram_matrix_is_the_plain_product():

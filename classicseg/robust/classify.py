@@ -42,7 +42,7 @@ def find_classes(
     Classes are read from the histogram of the whole stack's homogeneous regions, after bias
     correction, and their levels may drift along the stack. A voxel goes to the nearest level unless
     its neighbours outvote it. Objects on a background, such as nuclei, make one class however bright
-    each is. The algorithm "triplets" is the paper's: classes from every three consecutive slices,
+    each is. The estimation "triplets" is the paper's: classes from every three consecutive slices,
     and seeded region growing.
 
     Args:
@@ -79,7 +79,7 @@ def find_classes(
     usable, warnings = usable_voxels(volume, None if mask is None else mask_on_grid(mask, volume))
     stack = Stack.of(volume, usable, parameters)
 
-    by_triplets = parameters.algorithm == "triplets" or changed_triplet_settings(parameters)
+    by_triplets = parameters.estimation == "triplets" or changed_triplet_settings(parameters)
     method = _by_triplets if by_triplets else _pooled
     stack, tracks, labels, modes = method(stack, parameters, progress)
 

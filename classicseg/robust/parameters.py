@@ -16,7 +16,7 @@ class ClassParameters(Parameters):
 
     Raises:
         InputError: If a value is out of range, if `first_slice` comes after `last_slice`, or if
-            the algorithm is `pooled` and a setting of the paper's method is changed.
+            the estimation is `pooled` and a setting of the paper's method is changed.
 
     References:
         Garza-Jinich, Meer and Medina (1999), sections 3.1 (`window`), 3.2.1 (c) and 3.3 (a*, N and
@@ -73,7 +73,7 @@ class ClassParameters(Parameters):
         1, _("Of 26 neighbours, how many must have a class for it to grow"), low=0, high=26
     )
     polish: bool = parameter(True, _("Settle stray and boundary voxels by their neighbours"))
-    algorithm: str = parameter(
+    estimation: str = parameter(
         "auto",
         _(
             "pooled finds the classes in the whole stack at once, and triplets is the paper's "
@@ -87,9 +87,9 @@ class ClassParameters(Parameters):
         first, last = self.first_slice, self.last_slice
         if first is not None and last is not None and first > last:
             raise InputError(f"first_slice ({first}) must not come after last_slice ({last}).")
-        if self.algorithm == "pooled" and (changed := changed_triplet_settings(self)):
+        if self.estimation == "pooled" and (changed := changed_triplet_settings(self)):
             raise InputError(
-                f"{changed[0]} is a setting of the algorithm triplets, not of pooled. "
+                f"{changed[0]} is a setting of the estimation by triplets, not of pooled. "
                 "Leave it at its default, or choose triplets or auto."
             )
 
