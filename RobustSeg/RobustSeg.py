@@ -33,7 +33,7 @@ class RobustSeg(ScriptedLoadableModule):
             _(
                 "Skull stripping (brain extraction) and tissue segmentation of an MR head (T1 with "
                 "or without contrast agent, T2, FLAIR, PD or b0), with bias field correction, "
-                "or the intensity classes of any stack. Choose "
+                "the intensity classes of any stack, or its nuclei counted and measured. Choose "
                 "a volume and click Apply. If the histogram's peaks are wrong, set them by hand. "
                 "It is unrelated to the Robust Statistics Segmenter."
             ),

@@ -12,6 +12,7 @@ BASE = CORE | {"imageops", "scipy"}
 METHODS = {
     "brain",
     "robust",
+    "objects",
     "tissues",
     "structures",
     "denoising",
@@ -32,6 +33,7 @@ MAY_IMPORT = {
     "measure": BASE,
     "registration": BASE,
     "robust": BASE,
+    "objects": BASE | {"watershed", "measure"},
     "atlas": BASE | {"registration", "io"},
     "brain": BASE | {"atlas", "registration"},
     "tissues": BASE | {"brain", "atlas", "registration"},

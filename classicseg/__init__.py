@@ -12,9 +12,13 @@ from .core.volume import Volume
 from .denoising.denoise import DenoiseParameters, DenoiseResult, denoise, estimate_noise
 from .growing.regions import GrowParameters, GrowResult, grow_array, grow_regions
 from .io import read_segmentation, read_volume, write_segmentation, write_volume
+from .measure.objects import MeasuredObject
 from .measure.overlap import compare
 from .measure.picking import pick_structures
 from .measure.volumes import measure_volumes
+from .objects.find import find_objects
+from .objects.parameters import ObjectParameters
+from .objects.result import ObjectResult
 from .propagation.parameters import SessionParameters
 from .propagation.propagate import propagate
 from .propagation.session import Session
@@ -47,6 +51,9 @@ __all__ = [
     "GrowParameters",
     "GrowResult",
     "InputError",
+    "MeasuredObject",
+    "ObjectParameters",
+    "ObjectResult",
     "Primitives",
     "Segment",
     "Segmentation",
@@ -68,6 +75,7 @@ __all__ = [
     "estimate_noise",
     "extract_brain",
     "find_classes",
+    "find_objects",
     "find_primitives",
     "fit_shape_model",
     "grow_array",

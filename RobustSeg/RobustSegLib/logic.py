@@ -1,6 +1,7 @@
 """MRML in, MRML out. No Qt."""
 
 import numpy as np
+import slicer
 
 from classicseg import (
     BrainParameters,
@@ -8,12 +9,14 @@ from classicseg import (
     ClassParameters,
     ClassResult,
     InputError,
+    ObjectParameters,
     Segment,
     TissueParameters,
     TissueResult,
     Volume,
     extract_brain,
     find_classes,
+    find_objects,
     segment_tissues,
 )
 from classicseg.core.parameters import Parameters, checked_parameters
@@ -22,11 +25,12 @@ from classicseg.mrml.logic import SceneLogic
 from classicseg.mrml.nodes import Node
 from classicseg.mrml.segmentations import check_output_node
 from classicseg.mrml.staging import Stages, computed, staged
-from classicseg.mrml.tables import Curve, fill_chart
+from classicseg.mrml.tables import Curve, column_title, fill_chart
+from classicseg.mrml.volumes import LABELS, check_output_volume, colour_labels, store_volume
 
 
 class RobustSegLogic(SceneLogic):
-    """Automatic segmentation of a volume node: skull stripping, tissues and intensity classes.
+    """Automatic segmentation of a volume node: skull stripping, tissues, classes and objects.
 
     An error or a cancel leaves the scene as it was.
 
@@ -182,6 +186,58 @@ class RobustSegLogic(SceneLogic):
         chart = self._attach(output, "Drift", "vtkMRMLPlotChartNode")
         fill_chart(chart, f"Drift along {result.axis}", ("Slice", "Grey level"), curves)
         return output
+
+    @staged
+    def findObjects(
+        self,
+        volumeNode: Node,
+        outputNode: Node = None,
+        *,
+        parameters: ObjectParameters | None = None,
+        maskNode: Node = None,
+        maskSegmentID: str | None = None,
+        progress: Progress = silent,
+    ) -> Stages[Node]:
+        """Give each nucleus or other blob its own label, and measure it. See `find_objects`.
+
+        Args:
+            volumeNode: The scalar volume node to work on. It is not changed.
+            outputNode: A segmentation or label map node, or None for a new one. In a segmentation,
+                this method's earlier segments are replaced, and all others are kept.
+            parameters: An `ObjectParameters`, or None for the defaults.
+            maskNode: A segmentation, label map or ROI node, within which objects are found.
+            maskSegmentID: The ID or name of one segment of `maskNode`. None takes all, but for
+                those that the result replaces.
+            progress: Called with the fraction done and the step; may raise `classicseg.Cancelled`.
+
+        Returns:
+            The node with the objects; `statisticsTable` gives their table. Over 255 would stall
+            Slicer as segments, so they go to a new label map, and a given segmentation is left alone.
+
+        Raises:
+            InputError: A node is missing or of the wrong kind, or `find_objects` refuses the input.
+
+        Example:
+            nuclei = logic.findObjects(getNode("Stack"))
+            print(logic.statisticsTable(nuclei).GetNumberOfRows(), "nuclei")
+        """
+        parameters = checked_parameters(parameters, ObjectParameters)
+        labelMap = outputNode if isinstance(outputNode, slicer.vtkMRMLLabelMapVolumeNode) else None
+        check_output_volume(labelMap, LABELS, self.scene, volumeNode, maskNode)
+        segmentation = outputNode if labelMap is None else None
+        image, mask = self._inputs("objects", volumeNode, segmentation, maskNode, maskSegmentID)
+        result = yield from computed(
+            lambda: find_objects(image, parameters, mask=mask, progress=progress)
+        )
+        columns = {column_title(heading): values for heading, values in result.table().items()}
+        if labelMap is None and len(result.segments) == len(result.objects):
+            return self._store(
+                result, "objects", volumeNode, outputNode, image, parameters, columns
+            )
+        check_output_volume(labelMap, LABELS, self.scene)  # It may have been deleted meanwhile.
+        labelMap = store_volume(self.scene, result.labels, labelMap, LABELS, volumeNode, "objects")
+        colour_labels(labelMap, len(result.objects), "Object")
+        return self._describe(labelMap, result, "objects", parameters, columns)
 
     def histogramChart(self, segmentationNode: Node) -> Node:
         """The histogram of a node's latest result, with the modes that were found.

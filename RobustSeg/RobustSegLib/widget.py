@@ -1,14 +1,22 @@
 """The RobustSeg panel. No computing."""
 
+from contextlib import suppress
 from functools import partial
 from typing import ClassVar
 
 from slicer.i18n import tr as _
 
-from classicseg import BrainParameters, ClassParameters, TissueParameters
+from classicseg import (
+    BrainParameters,
+    ClassParameters,
+    InputError,
+    ObjectParameters,
+    TissueParameters,
+)
 from classicseg.core.parameters import Parameters
 from classicseg.mrml.nodes import Node
 from classicseg.mrml.tables import curves_of
+from classicseg.mrml.volumes import LABELS
 from classicseg.panel import desktop
 from classicseg.panel.base import Panel
 from classicseg.panel.picker import Picker
@@ -18,6 +26,7 @@ from classicseg.panel.widgets import set_note
 from .logic import RobustSegLogic
 
 _PEAKS = {"Grey matter": "grey_peak", "White matter": "white_peak"}
+_GUESS = 15  # Voxels across a nucleus, as stacks are commonly sampled
 
 
 class RobustSegWidget(Panel):
@@ -26,9 +35,10 @@ class RobustSegWidget(Panel):
         "brain": BrainParameters,
         "tissues": TissueParameters,
         "classes": ClassParameters,
+        "objects": ObjectParameters,
     }
     perVolume = (
-        *("Output", "Picked", "picks", "Mask", "mask_segment"),
+        *("Output", "Objects", "diameter", "Picked", "picks", "Mask", "mask_segment"),
         *("grey_peak", "white_peak", "first_slice", "last_slice", "triplet"),
     )
 
@@ -48,6 +58,7 @@ class RobustSegWidget(Panel):
         advanced(BrainParameters, head, "brain tissues")
         advanced(TissueParameters, {"locality": _("Locality:")}, "tissues")
         classes = {
+            "estimation": _("Estimation:"),
             "axis": _("Stack axis:"),
             "first_slice": _("First slice:"),
             "last_slice": _("Last slice:"),
@@ -62,11 +73,19 @@ class RobustSegWidget(Panel):
             "polish": _("Polish:"),
         }
         advanced(ClassParameters, classes, "classes")
+        objects = {
+            "diameter": _("Diameter:"),
+            "threshold": _("Threshold:"),
+            "least_volume": _("Least volume:"),
+            "split": _("Split touching:"),
+            "dark": _("Dark objects:"),
+        }
+        advanced(ObjectParameters, objects, "objects")
         peaks = {"grey_peak": _("Grey peak:"), "white_peak": _("White peak:")}
         controls.parameters(ui.peakGrid.layout(), BrainParameters, peaks, "brain tissues")
         self.onClick(ui.histogramButton, lambda: desktop.show_chart(self._charts()[0]))
         self.onClick(ui.driftButton, lambda: desktop.show_chart(self._charts()[1]))
-        self.picker = Picker(self, lambda: self.settings.reference("Output"))
+        self.picker = Picker(self, self._output)
 
     def apply(self) -> None:
         task, options = self.task(), self.maskArguments()
@@ -76,22 +95,24 @@ class RobustSegWidget(Panel):
             "brain": self.logic.extractBrain,
             "tissues": self.logic.segmentTissues,
             "classes": self.logic.findClasses,
+            "objects": self.logic.findObjects,
         }[task]
         self.runner.start(
             method,
             self.volume,
-            self.settings.reference("Output"),
+            self._output(),
             parameters=self.parameters(),
             then=partial(self._onFinished, task),
             **options,
         )
 
     def resultNode(self) -> Node:
-        return self.picker.node or self.settings.reference("Output")
+        return self.picker.node or self._output()
 
     def onSettingChanged(self, name: str) -> None:
         if name == "Output":
             self.picker.forget()
+            self._dropLabelMap()
         super().onSettingChanged(name)
 
     def update(self) -> None:
@@ -115,19 +136,51 @@ class RobustSegWidget(Panel):
         ui.driftSection.visible = drift is not None
         if drift is not None:
             draw_curves(ui.driftPicture, curves_of(drift))
-        output = self.settings.reference("Output")
+        ui.histogramSection.visible = self.task() != "objects"
+        self._suggestDiameter()
+        output = self._output()
         self.picker.update(
-            output is not None and output.GetSegmentation().GetNumberOfSegments() > 0
+            output is not None
+            and (output.IsA(LABELS) or output.GetSegmentation().GetNumberOfSegments() > 0)
         )
 
+    def _output(self) -> Node:
+        """The chosen segmentation, or the label map that took objects too many for one."""
+        labels = self.settings.reference("Objects") if self.task() == "objects" else None
+        return labels or self.settings.reference("Output")
+
+    def _dropLabelMap(self) -> None:
+        """It stays in the scene, hidden."""
+        if (labels := self.settings.reference("Objects")) is not None:
+            desktop.show_labels(labels, False)
+            self.settings.refer("Objects", None)
+
+    def _suggestDiameter(self) -> None:
+        """Setting it by hand starts from the one found, or else from a guess that is not shown."""
+        found, output = None, self._output()
+        if output is not None:
+            with suppress(InputError):
+                found = self.logic.record(output)["estimates"].get("diameter_mm")
+        if self.volume is not None and not self.controls.switches["diameter"].checked:
+            self.controls.suggest("diameter", found or _GUESS * min(self.volume.GetSpacing()))
+            self.controls.editors["diameter"].visible = found is not None
+
     def _charts(self) -> tuple[Node, Node]:
-        output = self.settings.reference("Output")
+        output = self._output()
         if output is None:
             return None, None
         return self.logic.histogramChart(output), self.logic.driftChart(output)
 
     def _onFinished(self, task: str, node: Node) -> None:
         self.picker.forget()
+        if node.IsA(LABELS):
+            if (earlier := self.settings.reference("Output")) is not None:
+                earlier.SetDisplayVisibility(False)
+            self.settings.refer("Objects", node)
+            desktop.show_volume(self.volume)
+            desktop.show_labels(node)
+            return
+        self._dropLabelMap()
         self.present(node)
-        if task != "brain":  # CSF, or the background, would wrap everything else.
+        if task in ("tissues", "classes"):  # CSF, or the background, would wrap everything else.
             node.GetDisplayNode().SetSegmentVisibility3D(f"RobustSeg.{task}.1", False)

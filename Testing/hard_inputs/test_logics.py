@@ -48,6 +48,7 @@ def call(host, name, volume, **options):
         "brain": robust.extractBrain,
         "tissues": robust.segmentTissues,
         "classes": robust.findClasses,
+        "objects": robust.findObjects,
         "denoise": watershed.denoise,
         "watershed": watershed.findPrimitives,
         "fit": shape.fit,

@@ -119,7 +119,7 @@ def test_masks_seeds_and_references_that_are_empty_or_elsewhere(run, kind, messa
     write_companions(".", "grow")
     write_volume(IMAGE, "in.nrrd")
     write_volume(Volume(TRUTH * (kind == "apart"), np.eye(4) + 900 * np.eye(4, k=3)), "bad.nrrd")
-    for name in ("brain", "tissues", "classes", "watershed", "propagate", "grow"):
+    for name in ("brain", "tissues", "classes", "objects", "watershed", "propagate", "grow"):
         refused(run, f"{JOBS[name].line} in.nrrd --mask bad.nrrd -o out.nrrd", message)
     Path("cases.csv").write_text("image,labels\nin.nrrd,bad.nrrd\n")
     for line in (

@@ -6,9 +6,11 @@ from RobustSegLib import RobustSegLogic
 import classicseg
 from classicseg import BrainParameters, Cancelled, ClassParameters, InputError, Volume
 from classicseg.mrml.tables import table_columns
+from Testing.objects.nuclei import hundreds
 from Testing.support import scans
 from Testing.support.charts import chart_curves
 from Testing.support.host import bend, labels_of, names
+from Testing.support.jobs import NUCLEI
 from Testing.support.phantoms import blocks, dice, oblique
 
 
@@ -226,3 +228,27 @@ def test_a_scene_of_record_format_1_opens_and_can_be_run_again(host):
     logic.findClasses(volume, output)
     assert names(output) == ["Class 1", "Class 2", "Class 3"]
     assert logic.statisticsTable(output) is table
+
+
+def test_objects_are_segments_with_their_table(host):
+    logic, volume = RobustSegLogic(host.scene), host.add_volume(NUCLEI)
+    output, expected = logic.findObjects(volume), classicseg.find_objects(NUCLEI)
+    assert names(output) == [f"Object {n}" for n in (1, 2, 3, 4)]
+    assert np.array_equal(labels_of(host, output, "objects", volume), expected.labels.array)
+    table = table_columns(logic.statisticsTable(output))
+    assert table["Centre R [um]"] == pytest.approx(expected.table()["Centre R (µm)"])
+    assert table["Volume [um3]"] == pytest.approx(expected.table()["Volume (µm³)"])
+    labelMap = host.add("vtkMRMLLabelMapVolumeNode")
+    assert logic.findObjects(volume, labelMap) is labelMap
+    assert table_columns(logic.statisticsTable(labelMap)) == table
+
+
+def test_hundreds_of_objects_go_to_a_label_map_that_keeps_its_table_and_colours(host):
+    RobustSegLogic(host.scene).findObjects(host.add_volume(hundreds(), "Stack"))
+    other = host.reloaded()
+    logic, output = RobustSegLogic(other.scene), other.scene.GetFirstNodeByName("Stack objects")
+    assert output.IsA("vtkMRMLLabelMapVolumeNode")
+    sizes = np.bincount(slicer.util.arrayFromVolume(output).ravel())[1:]
+    assert table_columns(logic.statisticsTable(output))["Voxels"] == sizes.tolist()
+    assert logic.record(output)["summary"]["Objects"] == 300
+    assert output.GetDisplayNode().GetColorNode().GetColorName(300) == "Object 300"

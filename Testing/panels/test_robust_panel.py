@@ -5,9 +5,11 @@ import slicer
 from classicseg import Volume
 from Testing.desktop import user
 from Testing.desktop.pythonqt import unwrap
+from Testing.objects.nuclei import hundreds
 from Testing.support import scans
 from Testing.support.hard import nan_in_a_corner
 from Testing.support.host import labels_of, names
+from Testing.support.jobs import NUCLEI
 from Testing.support.phantoms import blocks
 
 IMAGE, TRUTH = blocks()
@@ -160,3 +162,37 @@ def test_a_refusal_is_shown_as_plain_text_and_leaves_the_scene_as_it_was(app):
     assert "The image is constant" in user.wait(panel.runner)
     assert panel.runner.messageLabel.textFormat == 0
     assert app.node_ids() == before and panel.ui.applyButton.enabled
+
+
+def objects_panel(app, image):
+    app.load_volume(image)
+    panel = app.open_panel("RobustSeg")
+    user.click(panel.ui.objectsButton)
+    user.apply(panel)
+    return panel
+
+
+def test_objects_are_listed_and_their_diameter_starts_from_the_one_found(app):
+    panel = objects_panel(app, NUCLEI)
+    assert user.cells(panel.result.table)["Object"] == ["1", "2", "3", "4"]
+    assert len(visible(panel.ui.outputSelector.currentNode())) == 4
+    assert not panel.ui.histogramSection.visible
+    user.click(panel.controls.switches["diameter"])
+    assert panel.parameters().diameter == pytest.approx(0.014, rel=0.1)
+
+
+def test_hundreds_of_objects_are_shown_as_one_label_map(app):
+    panel = objects_panel(app, hundreds())
+    user.apply(panel)
+    (labels,) = app.scene.GetNodesByClass("vtkMRMLLabelMapVolumeNode")
+    view = app.scene.GetFirstNodeByClass("vtkMRMLSliceCompositeNode")
+    assert view.GetLabelVolumeID() == labels.GetID()
+    assert len(user.cells(panel.result.table)["Area [um2]"]) == 300
+    assert "Objects: 300" in panel.result.summaryLabel.text and not panel.result.editButton.enabled
+    user.click(panel.ui.classesButton)
+    assert not panel.result.widget.visible and panel.ui.histogramSection.visible
+
+
+def test_finding_no_objects_is_said(app):
+    panel = objects_panel(app, Volume(np.random.default_rng(0).normal(100, 5, (8, 40, 40))))
+    assert panel.result.warningLabel.visible and "No objects" in panel.result.warningLabel.text

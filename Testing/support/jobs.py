@@ -9,11 +9,13 @@ import numpy as np
 import classicseg
 from classicseg import Volume
 from classicseg.imageops.resample import labels_on_grid
+from Testing.objects.nuclei import nuclei
 from Testing.support import scans
 from Testing.support.phantoms import blocks, dice, drawn
 from Testing.support.shapes import coronal, trained
 
 IMAGE, TRUTH = blocks()
+NUCLEI = nuclei(4, (16, 48, 60), dimmest=0.6)[0]
 START, SEEDS = (IMAGE.with_array(drawn(labels, [0])) for labels in (TRUTH == 3, TRUTH))
 
 
@@ -34,6 +36,7 @@ JOBS = {
     "brain": Job("brain", scans.small_stripped, lambda v: classicseg.extract_brain(v).labels),
     "tissues": Job("tissues", scans.small_stripped, lambda v: classicseg.segment_tissues(v).labels),
     "classes": Job("classes", lambda: IMAGE, lambda v: classicseg.find_classes(v).labels),
+    "objects": Job("objects", lambda: NUCLEI, lambda v: classicseg.find_objects(v).labels),
     "denoise": Job("denoise", lambda: IMAGE, lambda v: classicseg.denoise(v).image),
     "watershed": Job("watershed", lambda: IMAGE, _primitives),
     "propagate": Job(

@@ -28,6 +28,7 @@ _TOPICS = {
     "Skull stripping and tissues": ("brain", "tissues"),
     "Brain structures": ("structures",),
     "Intensity classes": ("robust",),
+    "Objects": ("objects",),
     "Denoising, watershed and region growing": ("denoising", "watershed", "growing"),
     "Slice propagation": ("propagation",),
     "Shape models": ("shape",),

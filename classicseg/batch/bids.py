@@ -15,6 +15,7 @@ from .cases import Case, Cohort, naming, stem_of
 _DESCRIPTION = "dataset_description.json"
 _T1 = ("T1w", "UNIT1")
 _OTHER_CONTRASTS = ("T2w", "FLAIR", "PDw")
+_FOR_MICROSCOPY = ("classes", "objects")
 _BESIDE_T1 = {
     "brain": _OTHER_CONTRASTS,
     "tissues": _OTHER_CONTRASTS,
@@ -67,7 +68,7 @@ def bids_cases(dataset: Path, method: str, pattern: str) -> Cohort:
     images: list[Path] = []
     for session in sorted([*dataset.glob("sub-*"), *dataset.glob("sub-*/ses-*")]):
         images += next(filter(None, (sorted(session.glob(kind)) for kind in kinds)), [])
-        if method == "classes":
+        if method in _FOR_MICROSCOPY:
             images += sorted(path for kind in _MICROSCOPY for path in session.glob(kind))
     cases: dict[str, Case] = {}
     twins = []
@@ -78,8 +79,10 @@ def bids_cases(dataset: Path, method: str, pattern: str) -> Cohort:
                 twins.append(path.name)
     scanned = {path.relative_to(dataset).parts[0] for path in images}
     without = sorted({one.name for one in dataset.glob("sub-*") if one.is_dir()} - scanned)
-    zarrs = sorted(dataset.glob("sub-*/**/micr/*.zarr")) if method == "classes" else []
-    wanted = f"a {contrasts_for(method, pattern)}{' or microscopy' * (method == 'classes')} image"
+    zarrs = sorted(dataset.glob("sub-*/**/micr/*.zarr")) if method in _FOR_MICROSCOPY else []
+    wanted = (
+        f"a {contrasts_for(method, pattern)}{' or microscopy' * (method in _FOR_MICROSCOPY)} image"
+    )
     return Cohort(
         list(cases.values()),
         naming(f"Subjects without {wanted} were left out", without)

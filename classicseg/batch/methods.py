@@ -7,6 +7,8 @@ from ..brain.extract import extract_brain
 from ..brain.parameters import BrainParameters
 from ..core.parameters import Parameters
 from ..core.segments import Segmentation
+from ..objects.find import find_objects
+from ..objects.parameters import ObjectParameters
 from ..robust.classify import find_classes
 from ..robust.parameters import ClassParameters
 from ..shape.fit import FitParameters, fit_shape_model
@@ -16,12 +18,16 @@ from ..tissues.classify import TissueParameters, segment_tissues
 
 @dataclass(frozen=True)
 class Method:
-    """`mask` is the argument of `function` that takes a case's mask, or empty."""
+    """`mask` is the argument of `function` that takes a case's mask, or empty.
+
+    `counts` is whether the labels are only numbered, so that they cannot be compared between cases.
+    """
 
     summary: str
     kind: type[Parameters]
     function: Callable[..., Segmentation]
     mask: str
+    counts: bool = False
 
 
 METHODS = {
@@ -50,6 +56,13 @@ METHODS = {
         ClassParameters,
         find_classes,
         "mask",
+    ),
+    "objects": Method(
+        "One label for each nucleus or other blob, with its volume, centre and mean intensity",
+        ObjectParameters,
+        find_objects,
+        "mask",
+        counts=True,
     ),
     "shape": Method("A shape model's structures", FitParameters, fit_shape_model, ""),
 }

@@ -76,13 +76,14 @@ def run_batch(
     """Segment every case that is not finished yet. A case that fails is reported, and raises nothing.
 
     Args:
-        method: "brain", "tissues", "structures", "classes" or "shape".
+        method: "brain", "tissues", "structures", "classes", "objects" or "shape".
         source: A folder, a BIDS dataset, or a table with the column image and perhaps name and mask.
         output: A folder. It is made if needed.
         parameters: The method's settings.
         model: The file of a shape model, for "shape".
         pattern: Take only the images whose names match, as ``*_T1.nii.gz``.
         ending: The segmentations' format. BIDS derivatives are ``.nii.gz``, or ``.tif`` for microscopy.
+            Objects are label maps, so they get ``.nrrd`` in place of ``.seg.nrrd``.
         workers: Local processes. None takes one for each core, as far as the memory goes.
         scheduler: The address of a Dask scheduler, to use in place of local processes.
         frame: Which time point of every 4D image, from 0.
@@ -128,7 +129,9 @@ def run_batch(
     source, output = Path(source).absolute(), Path(output).absolute()
     started = time.strftime("%Y-%m-%d %H:%M:%S %z")
     progress(0, "Finding the cases")
-    cohort, names = _cases(source, output, method, pattern or "*", ending)
+    # A case may have more objects than a .seg.nrrd has segments.
+    written = ".nrrd" if METHODS[method].counts and ending == ".seg.nrrd" else ending
+    cohort, names = _cases(source, output, method, pattern or "*", written)
     cases, warnings = cohort.cases, cohort.warnings
     table, by_case, report, record = summaries(output, method)
     make_folder(output)
@@ -157,18 +160,22 @@ def run_batch(
     ]
     running = run_on_cluster(tasks, scheduler) if scheduler else run_locally(tasks, workers)
     outcomes = _gathered(running, len(tasks), progress)
-    results = with_outliers(
-        [case_result(case, Path(tasks[n].output), outcomes[n]) for n, case in enumerate(cases)]
-    )
+    results = [
+        case_result(case, Path(tasks[n].output), outcomes[n]) for n, case in enumerate(cases)
+    ]
+    if METHODS[method].counts:  # One case's first object has nothing to do with another's.
+        compared = [replace(case, volumes=(), columns=()) for case in results]
+    else:
+        compared = results = with_outliers(results)
     run = key | {
         "source": str(source),
         "model_file": tasks[0].model or None,
         "started": started,
         "warnings": warnings,
     }
-    write_report(report, results, run)
+    write_report(report, compared, run)
     write_text(record, json.dumps(run | {"cases": list(map(summary_of, results))}, indent=2))
-    for path, text in ((table, volume_table(results)), (by_case, table_by_case(results))):
+    for path, text in ((table, volume_table(results)), (by_case, table_by_case(compared))):
         _check_closed(path)
         write_text(path, text)
     drop_outdated(output, method)

@@ -5,7 +5,7 @@ import io
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ..measure.volumes import SegmentVolume, fitting_unit
 from .summary import CaseResult
@@ -40,7 +40,7 @@ def volume_table(cases: Sequence[CaseResult]) -> str:
                 *(one.label, one.name, one.voxels),
                 *(float(f"{one.volume_mm3 * factor:.7g}") for factor in units.values()),
                 "yes" if one.touches_border else "no",
-                *(more[name] for name in extras),
+                *(more.get(name) for name in extras),
             ]
             for one, more in zip(case.volumes, case.columns, strict=True)
         ]
@@ -83,6 +83,16 @@ def table_by_case(cases: Sequence[CaseResult]) -> str:
     for case, row in zip(cases, whole, strict=True):
         cells = (float(f"{v:.7g}") if isinstance(v, float) else v for v in map(row.get, names))
         table.writerow(map(_inert, (case.name, case.status, *cells, *_ends(case))))
+    return text.getvalue()
+
+
+def plain_table(columns: Mapping[str, Sequence[object]]) -> str:
+    """CSV of columns by heading, named as those of a batch are."""
+    text = io.StringIO()
+    table = csv.writer(text)
+    table.writerow(map(_plain, columns))
+    for row in zip(*columns.values(), strict=True):
+        table.writerow(_inert(float(f"{v:.7g}") if isinstance(v, float) else v) for v in row)
     return text.getvalue()
 
 

@@ -23,6 +23,7 @@ from ..io.text_header import META_ENDINGS, NRRD_ENDINGS, TextHeader
 from ..io.whole import write_text
 from ..io.write import check_grid, make_folder
 from ..measure.volumes import measure_volumes
+from ..objects.result import ObjectResult
 from ..shape.model import ShapeModel
 from ..shape.storage import read_shape_model
 from .bids import sidecars
@@ -156,11 +157,12 @@ def _computed(task: Task, key: dict[str, Any], image: Volume, inputs: list[Path]
         mask_warnings = mask.warnings
     result = method.function(image, parameters=method.kind(**key["parameters"]), **options)
     extras = result.columns()
+    volumes = result.volumes() if isinstance(result, ObjectResult) else measure_volumes(result)
     record = {
         "key": key,
         "segments": [
             asdict(volume) | {"more": dict(zip(extras, more, strict=True))}
-            for volume, *more in zip(measure_volumes(result), *extras.values(), strict=True)
+            for volume, *more in zip(volumes, *extras.values(), strict=True)
         ],
         "warnings": [*mask_warnings, *result.warnings],
         "estimates": result.estimates(),

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from ..core.errors import ClassicSegError, InputError, message_for
 from ..core.version import __version__
-from . import batch, demo, measure, robust, shape, watershed
+from . import batch, demo, measure, objects, robust, shape, watershed
 
 
 def make_parser() -> argparse.ArgumentParser:
@@ -17,7 +17,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for family in (demo, robust, watershed, shape, batch, measure):
+    for family in (demo, robust, objects, watershed, shape, batch, measure):
         family.add_commands(commands)
     return parser
 

@@ -46,12 +46,20 @@ def finish(options: argparse.Namespace, image: Volume, result: Segmentation) -> 
     """Pick from a result if asked to, write it and its picture, and report it."""
     if getattr(options, "pick", None):
         result = pick_structures(result, options.pick)
+    files = write_result(options, image, result)
+    report(options, result, measure_volumes(result), **files)
+
+
+def write_result(
+    options: argparse.Namespace, image: Volume, result: Segmentation
+) -> dict[str, str]:
+    """The labels, and their picture if it was asked for. Returns the paths by their JSON keys."""
     write_segmentation(result, options.output)
     files = {"output": str(options.output)}
     if getattr(options, "picture", None):
         write_picture(image, result, options.picture)
         files["picture"] = str(options.picture)
-    report(options, result, measure_volumes(result), **files)
+    return files
 
 
 def report(

@@ -16,6 +16,7 @@ BYTES_PER_VOXEL = {
     "tissues": 46,
     "structures": 46,
     "classes": 10,
+    "objects": 28,
     "denoise": 25,
     "watershed": 48,
     "grow": 30,

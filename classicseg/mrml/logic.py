@@ -26,7 +26,7 @@ from .segmentations import (
     store_segments,
 )
 from .staging import Stages, computed, staged
-from .tables import fill_table, statistics_columns
+from .tables import Columns, fill_table, statistics_columns
 
 RECORD_FORMAT = 1
 """Version of the record that a result leaves on its segmentation node; see docs/formats.md."""
@@ -90,13 +90,13 @@ class SceneLogic:
         """The volumes and grey levels of a node's latest result.
 
         Args:
-            segmentationNode: A segmentation node that holds a result.
+            segmentationNode: A segmentation node that holds a result, or a label map of objects.
 
         Returns:
-            The table node, with a row for each segment; None if there is no result.
+            The table node, with a row for each segment or object; None if there is no result.
 
         Raises:
-            InputError: The node is not a segmentation node.
+            InputError: The node is neither a segmentation nor a label map.
 
         Example:
             table = logic.statisticsTable(getNode("Segmentation"))
@@ -108,7 +108,7 @@ class SceneLogic:
         """How a node's latest result was made.
 
         Args:
-            segmentationNode: A segmentation node that holds a result.
+            segmentationNode: A segmentation node that holds a result, or a label map of objects.
 
         Returns:
             A dictionary with the keys format, version, method, parameters, estimates, summary and
@@ -147,6 +147,7 @@ class SceneLogic:
         output: Node,
         image: Volume | None,
         parameters: Parameters | None,
+        columns: Columns | None = None,
     ) -> Node:
         """Segments, table and record, all under the name "Module.method"."""
         check_output_node(output, self.scene)  # Again, as it may have changed during the work.
@@ -154,14 +155,23 @@ class SceneLogic:
             output = new_segmentation_node(self.scene, f"{source.GetName()} {method}", source)
         store_segments(output, result, f"{self.moduleName}.{method}")
         adopt_source_volume(output, source)
+        columns = columns or statistics_columns(result, image)
+        return self._describe(output, result, method, parameters, columns)
+
+    def _describe(
+        self,
+        output: Node,
+        result: Segmentation,
+        method: str,
+        parameters: Parameters | None,
+        columns: Columns,
+    ) -> Node:
+        """Leave a result's record and table on the node that holds its labels."""
         self._mark(
             output, method, parameters, result.estimates(), result.warnings, result.summary()
         )
         log_warnings(output, result.warnings)
-        fill_table(
-            self._attach(output, "Statistics", "vtkMRMLTableNode"),
-            statistics_columns(result, image),
-        )
+        fill_table(self._attach(output, "Statistics", "vtkMRMLTableNode"), columns)
         return output
 
     def _mark(
@@ -196,7 +206,8 @@ class SceneLogic:
 
     @staticmethod
     def _latest(output: Node) -> str:
-        check_node(output, "vtkMRMLSegmentationNode", "result")
+        if not isinstance(output, slicer.vtkMRMLLabelMapVolumeNode):
+            check_node(output, "vtkMRMLSegmentationNode", "result")
         return output.GetAttribute(_LATEST) or ""
 
 

@@ -50,6 +50,11 @@ def table_columns(node: Node) -> dict[str, list[Any]]:
     return {c.GetName(): [c.GetValue(row) for row in range(c.GetNumberOfTuples())] for c in columns}
 
 
+def column_title(heading: str) -> str:
+    """With its unit as Slicer writes it: in square brackets, and in ASCII."""
+    return heading.translate(str.maketrans("()µ²³", "[]u23"))
+
+
 def statistics_columns(result: Segmentation, image: Volume | None) -> Columns:
     """One row a segment: its size in world space and, given the image, its grey levels."""
     volumes = measure_volumes(result)
@@ -58,9 +63,7 @@ def statistics_columns(result: Segmentation, image: Volume | None) -> Columns:
         "Segment": [volume.name for volume in volumes],
         "Label": [volume.label for volume in volumes],
         "Voxels": [volume.voxels for volume in volumes],
-        f"Volume [{unit.replace('µ', 'u').replace('³', '3')}]": [
-            v.volume_mm3 * factor for v in volumes
-        ],
+        column_title(f"Volume ({unit})"): [v.volume_mm3 * factor for v in volumes],
     }
     if image is not None and volumes:
         columns["Mean"], columns["Standard deviation"] = np.transpose(

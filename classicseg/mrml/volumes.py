@@ -4,9 +4,10 @@ import slicer
 import vtk
 
 from ..core.errors import InputError
+from ..core.segments import Segment
 from ..core.volume import Volume
 from .geometry import from_world, is_linear, oriented_image
-from .nodes import Node, check_output_kind, new_node
+from .nodes import Node, attached, check_output_kind, new_node
 
 SCALAR, LABELS = "vtkMRMLScalarVolumeNode", "vtkMRMLLabelMapVolumeNode"
 
@@ -30,6 +31,22 @@ def store_volume(
         node = new_node(scene, class_name, f"{source.GetName()} {suffix}")
     node.SetAndObserveTransformNodeID(source.GetTransformNodeID() if is_linear(source) else None)
     return _filled(node, from_world(volume, node))
+
+
+def colour_labels(node: Node, count: int, kind: str) -> None:
+    """Give a label map a colour for each value up to `count`. Slicer's own tables end near 300."""
+    table = attached(
+        node, "ClassicSeg.Colours", "vtkMRMLColorTableNode", f"{node.GetName()} colours"
+    )
+    modifying = table.StartModify()
+    table.SetTypeToUser()
+    table.SetNumberOfColors(count + 1)
+    table.GetLookupTable().SetRange(0, count)
+    table.SetColor(0, "Background", 0, 0, 0, 0)
+    for value in range(1, count + 1):
+        table.SetColor(value, f"{kind} {value}", *Segment.numbered(value).colour, 1)
+    table.EndModify(modifying)
+    node.GetDisplayNode().SetAndObserveColorNodeID(table.GetID())
 
 
 def add_volume(scene: Node, volume: Volume, name: str) -> Node:

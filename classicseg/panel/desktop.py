@@ -71,6 +71,13 @@ def show_volume(volume: Node, fit: bool = True) -> None:
         application.PropagateBackgroundVolumeSelection(int(fit))
 
 
+def show_labels(labels: Node, shown: bool = True) -> None:
+    """Put a label map into the slice views' label layer, or take it out if it is there."""
+    for view in nodes_of("vtkMRMLSliceCompositeNode"):
+        if shown or view.GetLabelVolumeID() == labels.GetID():
+            view.SetLabelVolumeID(labels.GetID() if shown else None)
+
+
 def align_slices(volume: Node) -> None:
     """Turn the slice views onto the volume's own slices, where they are oblique to them."""
     for view in nodes_of("vtkMRMLSliceNode"):

@@ -47,12 +47,13 @@ class ResultSection:
         layout.addWidget(row_of(self.show3DButton, self.editButton, self.statisticsButton))
 
     def show(self, node: Node) -> None:
-        """Anything but a segmentation that holds a result hides the section."""
+        """Anything but a node that holds a result hides the section."""
         isSegmentation = node is not None and node.IsA("vtkMRMLSegmentationNode")
-        table = self._logic.statisticsTable(node) if isSegmentation else None
+        isLabels = isSegmentation or (node is not None and node.IsA("vtkMRMLLabelMapVolumeNode"))
+        table = self._logic.statisticsTable(node) if isLabels else None
         self._node = node
-        self.widget.visible = table is not None and table.GetNumberOfRows() > 0
         if table is None:
+            self.widget.visible = False
             return
         self.widget.text = _("Result: {name}").format(name=node.GetName().replace("&", "&&"))
         fill_grid(self.table, _shortened(table_columns(table)))
@@ -60,9 +61,15 @@ class ResultSection:
             record = self._logic.record(node)
         except InputError as error:
             record = {"summary": {}, "warnings": [str(error)]}
+        self.table.visible = hasRows = table.GetNumberOfRows() > 0
+        self.widget.visible = hasRows or bool(record["summary"])
         set_note(self.summaryLabel, "\n".join(summary_lines(record["summary"])))
         set_note(self.warningLabel, "\n".join(record["warnings"]), WARNING_COLOUR)
-        self.show3DButton.checked = bool(node.GetSegmentation().ContainsRepresentation(SURFACE))
+        for button in (self.show3DButton, self.editButton, self.statisticsButton):
+            button.enabled = isSegmentation
+        self.show3DButton.checked = isSegmentation and bool(
+            node.GetSegmentation().ContainsRepresentation(SURFACE)
+        )
 
     def _onShow3D(self) -> None:
         if self.show3DButton.checked:
@@ -86,9 +93,12 @@ def _shortened(columns: dict[str, list[object]]) -> dict[str, list[object]]:
     if "Of intracranial (%)" in columns:
         del headings["Mean"]
         headings |= {"Of intracranial (%)": _("% of ICV"), "Asymmetry (%)": _("Asym. %")}
+    if "Segment" not in columns:
+        headings |= {"Label": _("Object"), "Mean intensity": _("Mean level")}
     for name in columns:
-        if name.startswith("Volume"):
-            headings[name] = _("Volume") + name.removeprefix("Volume")
+        for size, text in (("Volume", _("Volume")), ("Area", _("Area"))):
+            if name.startswith(size):
+                headings[name] = text + name.removeprefix(size)
     shown = {headings[name]: values for name, values in columns.items() if name in headings}
     flags = {"Doubtful": _("doubtful"), "Touches border": _("at the edge")}
     raised = [

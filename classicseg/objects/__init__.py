@@ -1,0 +1,1 @@
+"""One label for each nucleus or other blob of a stack."""
