@@ -85,7 +85,7 @@ def accuracy():
 
 
 def phantoms():
-    """Phantoms of each kind, in three draws that no constant was chosen on; the confocal stacks."""
+    """Phantoms of each kind, in three draws of each; the confocal stacks."""
     for name, options in (KINDS | CROWDS).items():
         draws = [nuclei(**options, seed=seed) for seed in (11, 12, 13)]
         dice, f1 = np.transpose([scores(ours(image), truth) for image, truth in draws])

@@ -110,7 +110,9 @@ def test_every_parameter_has_a_control_that_is_saved_with_the_scene_and_can_be_r
         for key, spec in kind.specs().items():
             if key in wanted or key == "merge_level":  # Its slider needs a session.
                 continue
-            wanted[key] = value = 9.0 if key in ("white_peak", "brightest") else changed(spec)
+            # These must agree with other settings.
+            fitting = {"white_peak": 9.0, "brightest": 9.0, "estimation": "triplets"}
+            wanted[key] = value = fitting.get(key) or changed(spec)
             editor = panel.controls.editors[key]
             if spec.kind is bool:
                 user.click(editor)

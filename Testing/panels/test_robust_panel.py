@@ -189,6 +189,11 @@ def test_hundreds_of_objects_are_shown_as_one_label_map(app):
     assert view.GetLabelVolumeID() == labels.GetID()
     assert len(user.cells(panel.result.table)["Area [um2]"]) == 300
     assert "Objects: 300" in panel.result.summaryLabel.text and not panel.result.editButton.enabled
+    user.click(panel.ui.pickButton)
+    app.red.click(panel.logic.record(labels)["estimates"]["objects"][150]["centre_ras_mm"])
+    user.wait(panel.runner)
+    assert len(names(panel.picker.node)) == 1
+    user.click(panel.ui.unpickButton)
     user.click(panel.ui.classesButton)
     assert not panel.result.widget.visible and panel.ui.histogramSection.visible
 

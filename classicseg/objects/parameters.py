@@ -40,7 +40,7 @@ class ObjectParameters(Parameters):
         0.15,
         _("Fraction of a typical object's volume below which an object is dropped as debris"),
         low=0,
-        high=1,
+        high=0.9,
     )
     split: bool = parameter(True, _("Split objects that touch"))
     dark: bool = parameter(False, _("The objects are darker than the background"))
