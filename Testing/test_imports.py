@@ -47,8 +47,8 @@ MAY_IMPORT = {
     "batch": LIBRARY | {"distributed"},
     "public": LIBRARY | {"batch"},
     "cli": LIBRARY | {"batch"},
-    "mrml": BASE | MRML | {"io", "measure"},
-    "panel": BASE | MRML | QT | DESKTOP | {"data", "measure"},
+    "mrml": BASE | MRML | {"io", "measure", "batch"},
+    "panel": BASE | MRML | QT | DESKTOP | {"data", "measure", "batch"},
     "logic": LOGIC,
     "widget": LOGIC | QT | DESKTOP | {"logic"},
 }

@@ -19,6 +19,7 @@ from classicseg.mrml.tables import curves_of
 from classicseg.mrml.volumes import LABELS
 from classicseg.panel import desktop
 from classicseg.panel.base import Panel
+from classicseg.panel.batch import BatchSection
 from classicseg.panel.picker import Picker
 from classicseg.panel.sketch import draw_curves
 from classicseg.panel.widgets import set_note
@@ -86,6 +87,7 @@ class RobustSegWidget(Panel):
         self.onClick(ui.histogramButton, lambda: desktop.show_chart(self._charts()[0]))
         self.onClick(ui.driftButton, lambda: desktop.show_chart(self._charts()[1]))
         self.picker = Picker(self, self._output)
+        self.batch = BatchSection(self, lambda: (self.task(), None))
 
     def apply(self) -> None:
         task, options = self.task(), self.maskArguments()
@@ -115,7 +117,12 @@ class RobustSegWidget(Panel):
             self._dropLabelMap()
         super().onSettingChanged(name)
 
+    def cleanup(self) -> None:
+        self.batch.close()
+        super().cleanup()
+
     def update(self) -> None:
+        self.batch.update()
         ui, (histogram, drift) = self.ui, self._charts()
         curves = [] if histogram is None else curves_of(histogram)
         ui.maskIsBrainBox.enabled = self.settings.reference("Mask") is not None

@@ -7,12 +7,19 @@ from typing import Any, ClassVar
 import slicer
 from slicer.i18n import tr as _
 
-from classicseg import FitParameters, ShapeModel, StructureParameters, TrainingParameters
+from classicseg import (
+    FitParameters,
+    InputError,
+    ShapeModel,
+    StructureParameters,
+    TrainingParameters,
+)
 from classicseg.core.parameters import Parameters
 from classicseg.mrml.nodes import Node
 from classicseg.mrml.segmentations import segment_centre
 from classicseg.panel import desktop
 from classicseg.panel.base import Panel
+from classicseg.panel.batch import BatchSection
 from classicseg.panel.widgets import WARNING_COLOUR, set_note
 from classicseg.structures.names import HEMISPHERES, VALUES
 
@@ -50,6 +57,7 @@ class ShapeModelSegWidget(Panel):
         self.onClick(ui.saveButton, self._onSave)
         self.caseTable = CaseTable(self)
         self.modes = ModeSliders(self)
+        self.batch = BatchSection(self, self._batchMethod)
 
     def shownTasks(self) -> set[str]:
         return {"fit", self._choice()} if self.task() == "fit" else {"train"}
@@ -114,6 +122,7 @@ class ShapeModelSegWidget(Panel):
             set_note(ui.modelLabel, text, WARNING_COLOUR if self._isUnsaved() else "")
         self.caseTable.update()
         self.modes.update()
+        self.batch.update()
 
     def onSettingChanged(self, name: str) -> None:
         self.caseTable.onSettingChanged(name)
@@ -126,7 +135,19 @@ class ShapeModelSegWidget(Panel):
 
     def cleanup(self) -> None:
         self.modes.hide()
+        self.batch.close()
         super().cleanup()
+
+    def _batchMethod(self) -> tuple[str, str | None]:
+        if self.task() == "train":
+            raise InputError(_("A batch fits a model. Choose Fit a model."))
+        if self._isBuiltIn():
+            return "structures", None
+        if self.logic.model is None or self._isUnsaved():
+            raise InputError(
+                _("A batch reads the model from its file. Save the model, or load one.")
+            )
+        return "shape", self._filed[1]
 
     def _choice(self) -> str:
         """Until the user has chosen, a model of their own comes first."""

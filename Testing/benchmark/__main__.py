@@ -7,6 +7,7 @@ from Testing.benchmark import (
     denoising,
     growing,
     heads,
+    objects,
     propagation,
     robust,
     scaling,
@@ -18,7 +19,7 @@ from Testing.benchmark import (
 from Testing.support.scans import DATA
 
 SECTIONS = robust.SECTIONS | heads.SECTIONS | watershed.SECTIONS | shape.SECTIONS | cohort.SECTIONS
-SECTIONS |= classes.SECTIONS
+SECTIONS |= classes.SECTIONS | objects.SECTIONS
 SECTIONS |= denoising.SECTIONS | growing.SECTIONS | propagation.SECTIONS
 SECTIONS |= structures.SECTIONS | scaling.SECTIONS | side_by_side.SECTIONS
 

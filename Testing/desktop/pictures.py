@@ -1,9 +1,10 @@
-"""Makes the manual's pictures: ``python -m Testing.desktop.pictures FOLDER``.
+"""Makes the manual's pictures: ``python -m Testing.desktop.pictures [NAME ...]``.
 
 Each panel is used by clicks and keys, and drawn by Qt beside views that Slicer's own libraries
 render. It needs OpenGL without a screen: Debian's libegl1 and libgl1-mesa-dri.
 """
 
+import contextlib
 import sys
 import tempfile
 from pathlib import Path
@@ -12,7 +13,10 @@ import numpy as np
 import pytest
 from PyQt5 import QtGui
 
-from Testing.support.scans import head
+from classicseg import TrainingCase, Volume, train_shape_model, write_volume
+from classicseg.data.phantoms import shape_phantom
+from Testing.support.phantoms import fading_nuclei
+from Testing.support.scans import REPOSITORY, head, small_head
 
 from . import user
 from .application import Application
@@ -84,15 +88,104 @@ def shape(application):
     user.click(panel.result.show3DButton)
 
 
-def main(folder):
-    for name, use in (("RobustSeg", robust), ("WatershedSeg", watershed), ("ShapeModelSeg", shape)):
+def skull_strip(application):
+    application.load_volume(head(), "Colin27")
+    panel = application.open_panel("RobustSeg")
+    user.click(panel.ui.brainButton)
+    user.apply(panel)
+    user.click(panel.result.show3DButton)
+
+
+def nuclei(application):
+    application.load_volume(fading_nuclei()[0], "Nuclei phantom")
+    panel = application.open_panel("RobustSeg")
+    user.click(panel.ui.objectsButton)
+    user.apply(panel)
+    user.click(panel.result.show3DButton)
+
+
+def tumour(application):
+    """A lumpy mass is painted into the head, and drawn where it crosses the three views."""
+    scan, centre, radii = head(), np.array([30, -30, 30]), np.array([14, 21, 16])
+
+    def reach(directions):
+        return 1 + 0.12 * np.sin(
+            3 * directions[..., 0] + 4 * directions[..., 1] * directions[..., 2]
+        )
+
+    offsets = (scan.to_ras(np.moveaxis(np.indices(scan.shape), 0, -1)) - centre) / radii
+    lengths = np.linalg.norm(offsets, axis=-1) + 1e-9
+    cover = np.clip(12 * (reach(offsets / lengths[..., None]) - lengths) + 0.5, 0, 1)
+    mass = 62 + 0.15 * scan.array + np.random.default_rng(0).normal(0, 4, scan.shape)
+    application.load_volume(
+        scan.with_array(scan.array + cover * (mass - scan.array)), "Painted mass"
+    )
+    panel = application.open_panel("WatershedSeg")
+    user.apply(panel)
+    user.click(panel.ui.snapBox)
+    look_at(application, centre.tolist(), zoom=1.6)
+    angles = np.linspace(0, 2 * np.pi, 14, endpoint=False)
+    for view, across in ((application.red, 2), (application.green, 1), (application.yellow, 0)):
+        directions = np.insert(np.c_[np.cos(angles), np.sin(angles)], across, 0, axis=1)
+        points = centre + radii * directions * reach(directions)[:, None]
+        user.press("c")
+        for point in points:
+            view.click(point)
+        view.click(points[-1], "Right")
+    user.click(panel.ui.combineButton)
+    user.wait(panel.runner)
+    user.click(panel.result.show3DButton)
+
+
+def own_model(application):
+    application.load_volume(shape_phantom(20)[0], "New phantom")
+    panel = application.open_panel("ShapeModelSeg")
+    panel.logic.model = train_shape_model([TrainingCase(*shape_phantom(n)) for n in range(5)]).model
+    user.apply(panel)
+    user.click(panel.result.show3DButton)
+
+
+def cohort(application):
+    (folder := application.folder / "scans").mkdir()
+    for number, size in enumerate((0.96, 1, 1.03, 0.99, 0.84, 1.01), 1):
+        scan = small_head()
+        sized = Volume(scan.array, np.diag([size] * 3 + [1]) @ scan.ijk_to_ras)
+        write_volume(sized, folder / f"head{number}.nii.gz")
+    panel = application.open_panel("RobustSeg")
+    with contextlib.chdir(application.folder):
+        user.enter(panel.batch.sourceEdit, "scans")
+        user.enter(panel.batch.outputEdit, "results")
+        user.click(panel.batch.runButton)
+        user.wait(panel.batch.runner)
+        user.click_row(panel.batch.table, 0)
+        user.wait(panel.batch.runner)
+
+
+PICTURES = {
+    "Resources/RobustSeg.png": robust,
+    "Resources/WatershedSeg.png": watershed,
+    "Resources/ShapeModelSeg.png": shape,
+    "docs/pictures/skull-strip.png": skull_strip,
+    "docs/pictures/nuclei.png": nuclei,
+    "docs/pictures/tumour.png": tumour,
+    "docs/pictures/own-model.png": own_model,
+    "docs/pictures/cohort.png": cohort,
+}
+
+
+def main(names):
+    for path, use in PICTURES.items():
+        if names and Path(path).stem not in names:
+            continue
         with tempfile.TemporaryDirectory() as scratch, pytest.MonkeyPatch.context() as patch:
             application = Application(Path(scratch), patch)
             use(application)
             turn_3d(application)
-            save(application, folder / f"{name}.png", _WIDE_PANEL if use is shape else _PANEL)
+            save(
+                application, REPOSITORY / path, _WIDE_PANEL if use in (shape, own_model) else _PANEL
+            )
             application.quit()
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(sys.argv[1:])

@@ -154,6 +154,10 @@ class _FileDialog:
 
     getSaveFileName = getOpenFileName
 
+    @staticmethod
+    def getExistingDirectory(parent, title, start):
+        return str(ANSWERS.pop(0))
+
 
 ANSWERS = []
 

@@ -108,7 +108,8 @@ def test_every_parameter_has_a_control_that_is_saved_with_the_scene_and_can_be_r
     for task, kind in panel.tasks.items():
         user.click(getattr(panel.ui, f"{task}Button"))
         for key, spec in kind.specs().items():
-            if key in wanted or key == "merge_level":  # Its slider needs a session.
+            # The one's slider needs a session, and the other has radio buttons and a test of its own.
+            if key in wanted or key in ("merge_level", "preset"):
                 continue
             # These must agree with other settings.
             fitting = {"white_peak": 9.0, "brightest": 9.0, "estimation": "triplets"}

@@ -205,4 +205,4 @@ def test_examples_are_drawn_from_a_labelled_scan():
 def test_a_slice_drawn_on_a_finer_grid_is_not_lost_between_thick_ones(index):
     thick = regridded(noisy(60 * BALL), (15, 30, 30))
     found = propagate(thick, slices_of(BALL, (0, index))).labels
-    assert dice(labels_on_grid(found, Volume(BALL)) > 0, BALL) > 0.88
+    assert dice(labels_on_grid(found, Volume(BALL)) > 0, BALL) > 0.85

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..io.whole import whole_file
 from ..measure.volumes import cell_text, fitting_unit
+from .plots import anchor_of, cohort_plots
 from .summary import STATUSES, CaseResult, worst_first
 
 _STYLE = """
@@ -24,6 +25,8 @@ tr + tr { border-top: 1px solid #d5dae0 } table { border-collapse: collapse; mar
 li { white-space: pre-wrap; overflow-wrap: anywhere } small { color: #56616e; overflow-wrap: anywhere }
 .status { background: var(--tone); color: white; border-radius: .3em; padding: .1em .5em;
   text-decoration: none; font-weight: 600 }
+svg { margin: 0 1em .6em 0; font-size: 12px; fill: #1c2530 } svg path { stroke: #9aa3ad }
+circle { fill: var(--tone); fill-opacity: .75 }
 .failed { --tone: #b3261e } .doubtful { --tone: #9a6200 }
 .outlying { --tone: #6a4bb5 } .ok { --tone: #2e7040 }
 """
@@ -61,11 +64,13 @@ def _page(cases: Sequence[CaseResult], run: dict[str, Any]) -> Iterator[str]:
     yield from (f"<p><strong>{escape(warning)}</strong></p>\n" for warning in run["warnings"])
     unit, factor = fitting_unit([volume for case in cases for volume in case.volumes])
     ranked = worst_first(cases)
+    if plots := "".join(cohort_plots(ranked, unit, factor)):
+        yield f"<p>Each dot is a case, and leads to it.</p>\n<div>\n{plots}</div>\n"
     for status in STATUSES:
         yield f'<div id="{status}">\n'
-        for case in ranked:
+        for number, case in enumerate(ranked):
             if case.status == status:
-                yield _section(case, unit, factor)
+                yield f'<a id="{anchor_of(number)}"></a>{_section(case, unit, factor)}'
         yield "</div>\n"
     yield "</html>\n"
 

@@ -13,10 +13,18 @@ import numpy as np
 
 from ..core.errors import ClassicSegError, InputError, message_for
 from ..core.limits import BYTES_PER_VOXEL
-from ..core.segments import Segmentation
+from ..core.segments import Segment, Segmentation
 from ..core.version import __version__
 from ..core.volume import Volume
-from ..io import check_output, nifti, read_volume, sidecar, tiff, write_segmentation
+from ..io import (
+    check_output,
+    nifti,
+    read_segmentation,
+    read_volume,
+    sidecar,
+    tiff,
+    write_segmentation,
+)
 from ..io.picture import overlay, write_pixels
 from ..io.read import read_mask
 from ..io.text_header import META_ENDINGS, NRRD_ENDINGS, TextHeader
@@ -120,17 +128,37 @@ def _finished(task: Task, key: dict[str, Any]) -> dict[str, Any] | None:
         if not _same_job(record["key"], key) or not Path(f"{task.state}.jpg").is_file():
             return None
         if digest(output) != record["output"]:
-            read_mask(output, None)  # One that is gone or damaged is made again.
-            record["warnings"].append(
-                f"{output.name} has been edited, and is kept. The volumes and the picture are from "
-                "before; classicseg measure gives the new volumes."
-            )
+            record = _with_edit(record, task, output)
         elif record["key"] != key:  # Another version's result is made again, but never an edit.
             return None
     except (OSError, ValueError, LookupError, TypeError, InputError):
         return None
     _write_sidecars(task, record, replace=False)
     return record
+
+
+def _with_edit(record: dict[str, Any], task: Task, output: Path) -> dict[str, Any]:
+    """With the volumes of an output as it is now. One that is gone or damaged raises `InputError`."""
+    labels = read_segmentation(output, spacing=task.key["reading"]["spacing"])
+    before = {row["label"]: row for row in record["segments"]}
+    if (
+        (drawn := {one.value: one for one in labels.segments})
+        and before
+        and task.key["method"] != "objects"
+    ):
+        # Most formats keep no names, and a segment that was emptied keeps its row.
+        named = drawn | {
+            value: Segment.numbered(value, row["name"]) for value, row in before.items()
+        }
+        labels = Segmentation(labels.labels, tuple(named[value] for value in sorted(named)))
+        blank = dict.fromkeys(record["segments"][0]["more"])  # They were of the unedited segments.
+        segments = [asdict(one) | {"more": dict(blank)} for one in measure_volumes(labels)]
+        record = record | {"segments": segments}
+        figures = "The volumes are those of the edit; the picture and the summary are from before."
+    else:
+        figures = "Its figures are from before; classicseg measure gives the new volumes."
+    note = f"{output.name} has been edited, and is kept. {figures}"
+    return record | {"warnings": [*record["warnings"], note]}
 
 
 def _same_job(earlier: dict[str, Any], key: dict[str, Any]) -> bool:

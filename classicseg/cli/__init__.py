@@ -7,6 +7,7 @@ import threading
 from collections.abc import Sequence
 
 from ..core.errors import ClassicSegError, InputError, message_for
+from ..core.threads import hold_blas_to_one_thread
 from ..core.version import __version__
 from . import batch, demo, measure, objects, robust, shape, watershed
 
@@ -30,6 +31,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)  # Tidy up as for Ctrl-C.
+    hold_blas_to_one_thread()
     try:
         options.run(options)
     except (ClassicSegError, MemoryError) as error:

@@ -122,8 +122,8 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         if self.controls.watch.changing:  # The watch asks again when that is over.
             return
         self.followSettings()
-        if not self.hasObserver(self.settings.node, "ModifiedEvent", self._refreshSoon):
-            self.addObserver(self.settings.node, "ModifiedEvent", self._refreshSoon)
+        if not self.hasObserver(self.settings.node, "ModifiedEvent", self.refreshSoon):
+            self.addObserver(self.settings.node, "ModifiedEvent", self.refreshSoon)
         with self.controls.showing():
             shown = self.shownTasks()
             for widget, tasks in self._byTask:
@@ -148,9 +148,9 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self._soon = qt.QTimer()
         self._soon.setSingleShot(True)
         self._soon.connect("timeout()", self.refresh)
-        self.controls = Controls(self.settings, self.onSettingChanged, self._refreshSoon)
-        self.runner = Runner(scene, self._refreshSoon)
-        self.placer = Placer(self._refreshSoon)
+        self.controls = Controls(self.settings, self.onSettingChanged, self.refreshSoon)
+        self.runner = Runner(scene, self.refreshSoon)
+        self.placer = Placer(self.refreshSoon)
         self.result = ResultSection(self.logic, self.refresh)
         for widget in self.runner.widgets:
             ui.statusArea.layout().addWidget(widget)
@@ -206,7 +206,7 @@ class Panel(ScriptedLoadableModuleWidget, VTKObservationMixin):
         self.placer.stop()
         self.apply()
 
-    def _refreshSoon(self, caller: Any = None, event: str = "") -> None:
+    def refreshSoon(self, caller: Any = None, event: str = "") -> None:
         """MRML sends its events in the middle of changes, and in bursts."""
         self._soon.start()
 

@@ -125,6 +125,16 @@ def open_in_statistics(segmentation: Node) -> None:
         statistics.scalarSelector.setCurrentNode(volume)
 
 
+def open_file(path: Path) -> None:
+    """In the system's own program for it."""
+    qt.QDesktopServices.openUrl(qt.QUrl.fromLocalFile(str(path)))
+
+
+def ask_folder(title: str, start: str) -> Path | None:
+    path = qt.QFileDialog.getExistingDirectory(slicer.util.mainWindow(), title, start)
+    return Path(path) if path else None
+
+
 def ask_path(title: str, kinds: str, start: str, saving: bool = False) -> Path | None:
     dialog: Any = qt.QFileDialog.getSaveFileName if saving else qt.QFileDialog.getOpenFileName
     path = dialog(slicer.util.mainWindow(), title, start, kinds)

@@ -69,6 +69,7 @@ def fill_grid(table: Widget, columns: Mapping[str, Sequence[object]]) -> None:
     table.horizontalHeader().stretchLastSection = False
     table.resizeColumnsToContents()
     table.horizontalHeader().stretchLastSection = True
-    table.setFixedHeight(
-        table.horizontalHeader().sizeHint.height() + height * min(max(rows, 2), _MOST_ROWS) + 4
+    frame = (
+        table.horizontalHeader().sizeHint.height() + table.horizontalScrollBar().sizeHint.height()
     )
+    table.setFixedHeight(frame + height * min(max(rows, 1), _MOST_ROWS) + 4)

@@ -47,7 +47,7 @@ def tracked(grid: Grid, odds: np.ndarray) -> np.ndarray:
 
 
 def course_of(grid: Grid, followed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Beyond parallel slices, from 0 to 1 on each side: whether a tracked mask ends, and whether it swells."""
+    """Beyond parallel slices, from 0 to 1 on each side: whether a tracked mask ends, and swells."""
     keys = sorted(grid.outlines)
     if (axis := common_axis(keys)) is None:
         return np.zeros((1, 1, 1), np.float32), np.zeros((1, 1, 1), np.float32)
