@@ -3,6 +3,7 @@
 import ast
 import re
 
+from classicseg import __version__
 from classicseg.core.limits import BYTES_PER_VOXEL, MAX_VOXELS
 from Testing.support.scans import REPOSITORY
 
@@ -41,3 +42,8 @@ def test_the_size_limits_are_those_stated():
     page = PAGES[REPOSITORY / "docs" / "formats.md"]
     assert f"{MAX_VOXELS:,} voxels" in page
     assert f"| Bytes a voxel | {' | '.join(map(str, BYTES_PER_VOXEL.values()))} |" in page
+
+
+def test_the_version_to_cite_is_the_products():
+    assert f"\nversion: {__version__}\n" in (REPOSITORY / "CITATION.cff").read_text("utf-8")
+    assert f"ClassicSeg {__version__}," in PAGES[REPOSITORY / "README.md"]

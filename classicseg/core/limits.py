@@ -15,7 +15,7 @@ BYTES_PER_VOXEL = {
     "brain": 18,
     "tissues": 46,
     "structures": 46,
-    "classes": 10,
+    "classes": 15,
     "objects": 28,
     "denoise": 25,
     "watershed": 48,
