@@ -45,6 +45,7 @@ def test_after_reload_a_session_resumes_with_its_keys(app):
     app.load_volume(IMAGE)
     old = app.open_panel("WatershedSeg")
     user.apply(old)
+    old.logic.setMergeLevel(0.95)  # So that one click takes enough of the block to step from
     app.red.click(IMAGE.to_ras((8, 20, 44)))
     old.onReload()
     assert app.scene.GetFirstNodeByName("ClassicSeg tool") is None

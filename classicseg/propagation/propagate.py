@@ -34,6 +34,8 @@ class _Propagated(Segmentation):
         return {"next_slices": [{"label": n, "axis": a, "index": i} for n, (a, i) in places]}
 
     def columns(self) -> dict[str, list[Any]]:
+        if not self.next_slices:
+            return {}
         places = (self.next_slices.get(segment.value) for segment in self.segments)
         return {"Draw next": ["{} = {}".format(*place) if place else "" for place in places]}
 
