@@ -6,7 +6,7 @@ import slicer
 
 from classicseg import Segment
 from classicseg.mrml.nodes import Node, attached
-from classicseg.mrml.volumes import LABELS
+from classicseg.mrml.volumes import LABELS, fill_colours
 from classicseg.panel import desktop
 
 _COLOURS = "vtkMRMLColorTableNode"
@@ -17,7 +17,7 @@ def showRegions(labelMap: Node) -> None:
     """Give every region a colour of its own, and put the label map in the slice views."""
     count = min(int(labelMap.GetImageData().GetScalarRange()[1]), _MOST_COLOURS)
     table = attached(labelMap, "WatershedSeg.Colours", _COLOURS, f"{labelMap.GetName()} colours")
-    _fill(table, [Segment.numbered(value).colour for value in range(1, count + 1)])
+    fill_colours(table, [Segment.numbered(value).colour for value in range(1, count + 1)])
     labelMap.GetDisplayNode().SetAndObserveColorNodeID(table.GetID())
     for view in desktop.nodes_of("vtkMRMLSliceCompositeNode"):
         view.SetLabelVolumeID(labelMap.GetID())
@@ -55,7 +55,7 @@ class Borders:
         desktop.leave_unsaved(self._node)
         # Values beyond a table get its last colour, and outlines are found before colouring.
         self._table = desktop.scratch_node(_COLOURS, "Primitive borders")
-        _fill(self._table, [(1.0, 0.85, 0.2)])
+        fill_colours(self._table, [(1.0, 0.85, 0.2)])
         self._node.GetDisplayNode().SetAndObserveColorNodeID(self._table.GetID())
         self._node.GetDisplayNode().SetSliceIntersectionThickness(1)
         for layers in desktop.nodes_of("vtkMRMLSliceCompositeNode"):
@@ -68,15 +68,3 @@ class Borders:
         for view in desktop.nodes_of("vtkMRMLSliceNode"):
             self._restore.append((view.SetUseLabelOutline, view.GetUseLabelOutline()))
             view.SetUseLabelOutline(True)
-
-
-def _fill(table: Node, colours: list[tuple[float, float, float]]) -> None:
-    """Colours from value 1 on; 0 is clear."""
-    modifying = table.StartModify()
-    table.SetTypeToUser()
-    table.SetNumberOfColors(len(colours) + 1)
-    table.GetLookupTable().SetTableRange(0, len(colours))
-    table.SetColor(0, "Background", 0.0, 0.0, 0.0, 0.0)
-    for value, colour in enumerate(colours, 1):
-        table.SetColor(value, str(value), *colour, 1.0)
-    table.EndModify(modifying)

@@ -14,6 +14,12 @@ def plane_of(key: SliceKey) -> tuple[slice | int, ...]:
     return (*(slice(None),) * key[0], key[1])
 
 
+def common_axis(keys: list[SliceKey]) -> int | None:
+    """The axis across which all the slices lie, or None if some of them cross."""
+    axes = {axis for axis, _ in keys}
+    return axes.pop() if len(axes) == 1 else None
+
+
 def inside_curve(grid: Volume, points: ArrayLike) -> tuple[SliceKey, np.ndarray]:
     """The slice that a polygon of RAS points lies in, and the pixels whose centres are inside it."""
     ras = np.asarray(points, float)

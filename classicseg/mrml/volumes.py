@@ -38,15 +38,22 @@ def colour_labels(node: Node, count: int, kind: str) -> None:
     table = attached(
         node, "ClassicSeg.Colours", "vtkMRMLColorTableNode", f"{node.GetName()} colours"
     )
+    fill_colours(
+        table, [Segment.numbered(value).colour for value in range(1, count + 1)], f"{kind} "
+    )
+    node.GetDisplayNode().SetAndObserveColorNodeID(table.GetID())
+
+
+def fill_colours(table: Node, colours: list[tuple[float, float, float]], prefix: str = "") -> None:
+    """Colours from value 1 on, each named by `prefix` and its value; 0 is clear."""
     modifying = table.StartModify()
     table.SetTypeToUser()
-    table.SetNumberOfColors(count + 1)
-    table.GetLookupTable().SetRange(0, count)
-    table.SetColor(0, "Background", 0, 0, 0, 0)
-    for value in range(1, count + 1):
-        table.SetColor(value, f"{kind} {value}", *Segment.numbered(value).colour, 1)
+    table.SetNumberOfColors(len(colours) + 1)
+    table.GetLookupTable().SetTableRange(0, len(colours))
+    table.SetColor(0, "Background", 0.0, 0.0, 0.0, 0.0)
+    for value, colour in enumerate(colours, 1):
+        table.SetColor(value, f"{prefix}{value}", *colour, 1.0)
     table.EndModify(modifying)
-    node.GetDisplayNode().SetAndObserveColorNodeID(table.GetID())
 
 
 def add_volume(scene: Node, volume: Volume, name: str) -> Node:

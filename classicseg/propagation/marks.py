@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.volume import Box, bounding_box, filled_slices
-from ..imageops.planes import SliceKey, plane_of
+from ..imageops.planes import SliceKey, common_axis, plane_of
 
 # Pixels further from the drawn slices than twice the widest gap between those are stray paint.
 _TIP_GAPS = 2
@@ -87,10 +87,8 @@ def drawn_slices(painted: np.ndarray) -> list[SliceKey]:
 
 def _tips(left: np.ndarray, box: Box, found: list[SliceKey]) -> list[SliceKey]:
     """Where parallel slices were painted, further ones that hold only a few pixels, as at a pole."""
-    axes = {axis for axis, _ in found}
-    if len(axes) != 1:
+    if (axis := common_axis(found)) is None:
         return []
-    axis = axes.pop()
     filled = set(filled_slices(left, axis).tolist())
     alone = sorted(index for index in filled if not {index - 1, index + 1} & filled)
     indices = np.sort([index for _, index in found])

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...core.volume import Box, bounding_box
-from ...imageops.planes import SliceKey, plane_of
+from ...imageops.planes import SliceKey, common_axis, plane_of
 
 # How far a structure is looked for, in radii of the disc as large as a drawn outline. Chosen on
 # MICCAI's caudates and ventricles, which reach furthest from a coronal slice.
@@ -53,12 +53,6 @@ class Drawing:
 def disc_radius(outline: np.ndarray, key: SliceKey, spacing: np.ndarray) -> float:
     """The radius in millimetres of the disc with an outline's area."""
     return float(np.sqrt(outline.sum() * np.delete(spacing, key[0]).prod() / np.pi))
-
-
-def common_axis(keys: list[SliceKey]) -> int | None:
-    """The axis across which all the slices lie, or None if some of them cross."""
-    axes = {axis for axis, _ in keys}
-    return axes.pop() if len(axes) == 1 else None
 
 
 def search_box(inside: np.ndarray, keys: list[SliceKey], spacing: np.ndarray) -> Box:

@@ -9,9 +9,9 @@ import numpy as np
 import scipy
 
 from ...imageops.filters import smooth
-from ...imageops.planes import SliceKey
+from ...imageops.planes import SliceKey, common_axis
 from ...imageops.resample import resize
-from .drawing import common_axis, disc_radius
+from .drawing import disc_radius
 from .grid import Grid, signed_distance
 
 _SAMPLES = 450  # Points of the outlines through which the spline passes

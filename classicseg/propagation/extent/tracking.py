@@ -6,10 +6,9 @@ It follows a bend that no prior foresees, but does not know where a structure en
 import numpy as np
 
 from ...core.volume import bounding_box, uncrop
-from ...imageops.planes import SliceKey, plane_of
+from ...imageops.planes import SliceKey, common_axis, plane_of
 from ..patch_matching import transferred
 from ..plane import blurred
-from .drawing import common_axis
 from .grid import Grid
 
 # As in `stepping`, for voxels that are coarser; chosen on the mouse cerebella and MICCAI.
