@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import scipy
 
-from classicseg import Session, SessionParameters, Volume, propagate
+from classicseg import Session, SessionParameters, Volume, grow_regions, propagate
+from classicseg.imageops.drawn import drawn_slices
 from classicseg.imageops.planes import plane_of
 from classicseg.imageops.resample import labels_on_grid
 from classicseg.propagation.extent import train
@@ -15,7 +16,6 @@ from classicseg.propagation.extent.examples import Example, examples_in
 from classicseg.propagation.extent.grid import Grid
 from classicseg.propagation.extent.prior import shape_prior
 from classicseg.propagation.extent.walker import Walker
-from classicseg.propagation.marks import drawn_slices
 from Testing.support.phantoms import dice
 from Testing.support.scans import regridded, restored
 
@@ -206,3 +206,6 @@ def test_a_slice_drawn_on_a_finer_grid_is_not_lost_between_thick_ones(index):
     thick = regridded(noisy(60 * BALL), (15, 30, 30))
     found = propagate(thick, slices_of(BALL, (0, index))).labels
     assert dice(labels_on_grid(found, Volume(BALL)) > 0, BALL) > 0.85
+    assert painted(thick, BALL, (0, index)).labels.array.any(axis=(1, 2)).sum() == 1
+    grown = grow_regions(thick, seeds=slices_of(2 - BALL, (0, index))).labels
+    assert dice(labels_on_grid(grown, Volume(BALL)) == 1, BALL) > 0.85

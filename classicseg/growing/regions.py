@@ -12,8 +12,9 @@ from ..core.parameters import checked_parameters
 from ..core.progress import Progress, portion, silent
 from ..core.segments import BRAIN, Segment, Segmentation, segments_for
 from ..core.volume import Orientation, Volume
+from ..imageops.drawn import drawn_on_grid
 from ..imageops.intensity import usable_values
-from ..imageops.labels import as_labels, count_labels, mask_on_grid, start_on_grid
+from ..imageops.labels import as_labels, count_labels, mask_on_grid
 from .boring import automatic_seeds
 from .brain_preset import grow_brain
 from .flooding import flood
@@ -93,7 +94,7 @@ def grow_regions(
     if isinstance(seeds, Segmentation):
         described, seeds = seeds.segments, seeds.labels
     orientation = Orientation.of(volume)
-    start = None if seeds is None else orientation.apply(start_on_grid(seeds, volume, "The seeds"))
+    start = None if seeds is None else orientation.apply(drawn_on_grid(seeds, volume, "The seeds"))
     inside = None if mask is None else orientation.apply(mask_on_grid(mask, volume))
     labels, tolerance, warnings = _grow(
         orientation.apply(volume.array), parameters, start, inside, progress

@@ -14,6 +14,11 @@ def plane_of(key: SliceKey) -> tuple[slice | int, ...]:
     return (*(slice(None),) * key[0], key[1])
 
 
+def sides(array: np.ndarray) -> list[np.ndarray]:
+    """Views of the first and the last slice along each axis in turn."""
+    return [array[plane_of((axis, end))] for axis in range(array.ndim) for end in (0, -1)]
+
+
 def common_axis(keys: list[SliceKey]) -> int | None:
     """The axis across which all the slices lie, or None if some of them cross."""
     axes = {axis for axis, _ in keys}

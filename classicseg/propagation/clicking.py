@@ -3,25 +3,27 @@
 from collections.abc import Iterable
 
 import numpy as np
-import scipy
 
-from ..imageops.planes import SliceKey, plane_of
+from ..imageops.planes import SliceKey
 
 
 class BasinIndex:
-    """The bounding box of each basin."""
+    """The first and the last slice of each of `count` basins, along array axis 0."""
 
-    def __init__(self, basins: np.ndarray) -> None:
+    def __init__(self, basins: np.ndarray, count: int) -> None:
         self._basins = basins
-        boxes = scipy.ndimage.find_objects(basins)
-        self._boxes = np.array([[(part.start, part.stop) for part in box] for box in boxes])
+        self._first, self._last = np.full(count + 1, len(basins)), np.zeros(count + 1, int)
+        for index, plane in enumerate(basins):
+            flat = plane.ravel()
+            present = np.append(flat[0], flat[1:][flat[1:] != flat[:-1]])
+            self._first[present] = np.minimum(self._first[present], index)
+            self._last[present] = index
 
     def voxels_of(self, members: np.ndarray, spared: Iterable[SliceKey]) -> np.ndarray:
         """Flat indices of the basins whose entries in `members` are set, but for some slices."""
-        boxes = self._boxes[members[1:]]
-        first, stop = boxes[..., 0].min(axis=0), boxes[..., 1].max(axis=0)
-        inside = members.take(self._basins[tuple(map(slice, first, stop))])
+        first, last = self._first[members].min(), self._last[members].max()
+        voxels = np.flatnonzero(members.take(self._basins[first : last + 1]))
+        voxels += first * self._basins[0].size
         for axis, index in spared:
-            if first[axis] <= index < stop[axis]:
-                inside[plane_of((axis, index - first[axis]))] = False
-        return np.ravel_multi_index(tuple((np.argwhere(inside) + first).T), self._basins.shape)
+            voxels = voxels[np.unravel_index(voxels, self._basins.shape)[axis] != index]
+        return voxels

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import InputError
-from ..core.volume import Box, bounding_box, filled_slices
-from ..imageops.planes import SliceKey, common_axis, plane_of
+from ..imageops.drawn import drawn_slices
+from ..imageops.planes import SliceKey, plane_of
+from .history import Edit
 
-# Pixels further from the drawn slices than twice the widest gap between those are stray paint.
-_TIP_GAPS = 2
+_MOST_VALUE = np.iinfo(np.uint16).max
 NO_START = "There is nothing to start from. Click, outline or paint a slice first."
 
 
@@ -60,38 +60,49 @@ class Marks:
         known = self.on_drawn(value, key) | self.held[plane_of(key)]
         return known | self.barred[value][plane_of(key)] if value in self.barred else known
 
+    def decide(self, edit: Edit, value: int, voxels: np.ndarray, remove: bool) -> None:
+        """Record that the voxels, as flat indices, are the structure, or are not."""
+        if not isinstance(value, int | np.integer) or not 1 <= value <= _MOST_VALUE:
+            raise InputError(
+                f"A structure's label must be a whole number from 1 to {_MOST_VALUE}, not {value!r}."
+            )
+        if remove and len(voxels):
+            self.barred.setdefault(value, np.zeros_like(self.held))
+        if value in self.barred:
+            edit.assign(self.barred[value], voxels, remove)
+        if remove:
+            voxels = voxels[self.labels.ravel()[voxels] == value]
+        edit.assign(self.labels, voxels, 0 if remove else value)
+        edit.assign(self.held, voxels, not remove)
 
-def drawn_slices(painted: np.ndarray) -> list[SliceKey]:
-    """The slices that were painted: each in turn the one that holds most of the painted area.
+    def declare_drawn(self, edit: Edit, value: int, keys: list[SliceKey]) -> None:
+        """In these slices the structure is what the user gave it, and nothing more."""
+        for key in keys:
+            guessed = (self.labels[plane_of(key)] == value) & ~self.held[plane_of(key)]
+            edit.assign(self.labels, self.voxels_in(key, guessed), 0)
+        self.drawn[value] = self.drawn.get(value, frozenset()) | set(keys)
 
-    Area is counted in squares of four pixels, of which a slice that only crosses a painted one has none.
-    """
-    box = bounding_box(painted)
-    left = np.pad(painted[box], 1)
-    found: list[SliceKey] = []
-    while True:
-        areas = []
-        for axis in range(3):
-            stack = np.moveaxis(left, axis, 0)
-            squares = stack[:, 1:, 1:] & stack[:, :-1, 1:] & stack[:, 1:, :-1] & stack[:, :-1, :-1]
-            areas.append(np.count_nonzero(squares, axis=(1, 2)))
-        axis = int(np.argmax([area.max() for area in areas]))
-        if not areas[axis].any():
-            return found + _tips(left, box, found)
-        # Slices that share a direction are taken together, so that a thick slab is one pass.
-        rival = max(area.max() for other, area in enumerate(areas) if other != axis)
-        for index in np.flatnonzero(areas[axis] >= max(rival, 1)).tolist():
-            left[plane_of((axis, index))] = False
-            found.append((axis, box[axis].start + index - 1))
+    def newly_drawn(self, value: int, voxels: np.ndarray) -> list[SliceKey]:
+        """The slices of painted voxels that the structure had not been propagated to."""
+        if not len(voxels):
+            return []
+        added = np.zeros(self.labels.shape, bool)
+        added.ravel()[voxels] = True
+        guessed = self._guessed(value)
+        return [key for key in drawn_slices(added) if not guessed[plane_of(key)].any()]
 
+    def clear_beyond(self, edit: Edit, value: int, end: SliceKey, direction: int) -> None:
+        """Take away what an earlier propagation left beyond the structure's end."""
+        guessed, (axis, index) = self._guessed(value), end
+        passed = slice(None, index + 1) if direction > 0 else slice(index, None)
+        np.moveaxis(guessed, axis, 0)[passed] = False
+        edit.assign(self.labels, np.flatnonzero(guessed), 0)
 
-def _tips(left: np.ndarray, box: Box, found: list[SliceKey]) -> list[SliceKey]:
-    """Where parallel slices were painted, further ones that hold only a few pixels, as at a pole."""
-    if (axis := common_axis(found)) is None:
-        return []
-    filled = set(filled_slices(left, axis).tolist())
-    alone = sorted(index for index in filled if not {index - 1, index + 1} & filled)
-    indices = np.sort([index for _, index in found])
-    reach = _TIP_GAPS * np.diff(indices).max() if len(indices) > 1 else left.shape[axis - 1]
-    tips = (box[axis].start + index - 1 for index in alone)
-    return [(axis, tip) for tip in tips if np.abs(indices - tip).min() <= reach]
+    def voxels_in(self, key: SliceKey, pixels: np.ndarray) -> np.ndarray:
+        """The flat indices of some pixels of a slice."""
+        index: list[np.ndarray | int] = list(np.nonzero(pixels))
+        index.insert(*key)
+        return np.ravel_multi_index(tuple(index), self.labels.shape)
+
+    def _guessed(self, value: int) -> np.ndarray:
+        return (self.labels == value) & ~self.held

@@ -9,12 +9,11 @@ from ..core.parameters import checked_parameters
 from ..core.progress import Progress, portion, silent
 from ..core.segments import Segment, Segmentation, segments_for
 from ..core.volume import Volume, bounding_box
-from ..imageops.labels import as_labels, count_labels, mask_on_grid, start_on_grid
-from ..imageops.planes import plane_of
+from ..imageops.drawn import drawn_on_grid, drawn_slices
+from ..imageops.labels import as_labels, count_labels, mask_on_grid
 from .extent.drawing import search_box
 from .extent.estimate import coarse_level
 from .extent.threshold import is_separable
-from .marks import drawn_slices
 from .parameters import SessionParameters
 from .preparing import check_stack, prepare_primitives
 from .session import Session
@@ -85,7 +84,7 @@ def propagate(
     if isinstance(start, Segmentation):
         described, start = start.segments, start.labels
     check_stack(volume)
-    drawn = start_on_grid(_thickened(start, volume), volume, "The drawn slices")
+    drawn = drawn_on_grid(start, volume, "The drawn slices")
     near = _near(volume, drawn, mask) if parameters.rule == "walk" else None
     session = _painted(volume, drawn, parameters, near or mask, portion(progress, 0, _PREPARING))
     values = list(count_labels(drawn))
@@ -102,21 +101,6 @@ def propagate(
             next_slices[segment.value] = place
     labels = volume.with_array(as_labels(session.labels.array.copy(), "The result"))
     return _Propagated(labels, segments, warnings, next_slices=next_slices)
-
-
-def _thickened(start: Volume, grid: Volume) -> Volume:
-    """Slices drawn on a finer grid, made as thick as the image's, so that resampling loses none."""
-    if start.same_grid(grid):
-        return start
-    labels = as_labels(start.array, "The drawn slices")
-    counts = np.abs(np.linalg.solve(start.index_to_ras, grid.index_to_ras)[:3, :3]).max(axis=1)
-    thick = labels.copy()
-    for axis, index in drawn_slices(labels > 0) if labels.any() else ():
-        count = max(round(counts[axis]), 1)
-        first = index - count // 2
-        slab = np.moveaxis(thick, axis, 0)[max(first, 0) : first + count]
-        np.copyto(slab, labels[plane_of((axis, index))], where=slab == 0)
-    return start.with_array(thick)
 
 
 def _painted(

@@ -13,7 +13,7 @@ from ..core.parameters import checked_parameters
 from ..core.progress import Progress, portion, silent
 from ..core.segments import MOST_SEGMENTS
 from ..core.volume import Box, Volume, voxels_at
-from ..imageops.labels import start_on_grid
+from ..imageops.drawn import drawn_on_grid
 from ..imageops.planes import SliceKey, inside_curve, plane_of
 from ..watershed.primitives import MOST_MERGED, Primitives
 from .clicking import BasinIndex
@@ -21,14 +21,13 @@ from .extent.doubts import warning_texts
 from .extent.estimate import Extent
 from .extent.memo import Extents
 from .history import Edit, History
-from .marks import NO_START, Marks, drawn_slices
+from .marks import NO_START, Marks
 from .parameters import SessionParameters
 from .plane import voxels_per_side
 from .preparing import check_stack, prepare_primitives
 from .saving import from_text, to_text
 from .sweep import Front, SweepInputs, SweepProgress, advance, combined_membership
 
-_MOST_VALUE = np.iinfo(np.uint16).max
 # So many sides from the first slice, a step of the walk rule matches patches in the image's own
 # pixels. That is quick and exact there, and has no time to run on. After a correction it does so for
 # longer, as the user is watching. Chosen with a simulated user on the mouse cerebella.
@@ -190,7 +189,7 @@ class Session:
             voxels = self._basins.voxels_of(self._inputs.regions == number, spared)
         else:
             key = _axis_number(axis), voxel[_axis_number(axis)]
-            voxels = self._voxels_in(key, self._inputs.plane(key).primitives == number)
+            voxels = self._marks.voxels_in(key, self._inputs.plane(key).primitives == number)
         with self._editing() as edit:
             self._decide(edit, value, voxels, remove)
             if axis is not None and not remove and not self._marks.drawn.get(value):
@@ -215,7 +214,7 @@ class Session:
         if snap:
             inside = plane.snapped(inside)
         with self._editing() as edit:
-            self._decide(edit, value, self._voxels_in(key, inside), remove=False)
+            self._decide(edit, value, self._marks.voxels_in(key, inside), remove=False)
             self._declare_drawn(edit, value, [key])
 
     def paint(self, labels: Volume) -> None:
@@ -232,7 +231,7 @@ class Session:
         """
         marks = self._marks
         wanted = (
-            start_on_grid(labels, self._grid, "The drawn slices")
+            drawn_on_grid(labels, self._grid, "The drawn slices")
             if labels.array.any()
             else np.zeros_like(marks.labels)
         )
@@ -245,7 +244,7 @@ class Session:
             )
         with self._editing() as edit:
             for value in values:
-                keys = self._newly_drawn(value, changed[after == value])
+                keys = marks.newly_drawn(value, changed[after == value])
                 self._decide(edit, value, changed[before == value], remove=True)
                 self._decide(edit, value, changed[after == value], remove=False)
                 self._declare_drawn(edit, value, keys)
@@ -295,7 +294,7 @@ class Session:
                     done = (fraction + (way < 0)) / 2 if direction is None else fraction
                     progress(1 if is_walk else done, "Propagating")
                 if is_walk:
-                    self._clear_beyond(edit, value, way)
+                    self._marks.clear_beyond(edit, value, self._sweeps[value].end(way), way)
             doubts = extent.doubts if extent else self._extents.doubts_of_labels(value, keys)
             self._marks.doubts[value] = doubts
 
@@ -429,40 +428,12 @@ class Session:
             self._history.add(edit)
 
     def _decide(self, edit: Edit, value: int, voxels: np.ndarray, remove: bool) -> None:
-        """Record that the voxels are the structure, or are not."""
-        if not isinstance(value, int | np.integer) or not 1 <= value <= _MOST_VALUE:
-            raise InputError(
-                f"A structure's label must be a whole number from 1 to {_MOST_VALUE}, not {value!r}."
-            )
-        marks = self._marks
-        if remove and len(voxels):
-            marks.barred.setdefault(value, np.zeros_like(marks.held))
-        if value in marks.barred:
-            edit.assign(marks.barred[value], voxels, remove)
-        if remove:
-            voxels = voxels[marks.labels.ravel()[voxels] == value]
-        edit.assign(marks.labels, voxels, 0 if remove else value)
-        edit.assign(marks.held, voxels, not remove)
+        self._marks.decide(edit, value, voxels, remove)
         self._forget_extents()
 
-    def _newly_drawn(self, value: int, voxels: np.ndarray) -> list[SliceKey]:
-        """The slices of painted voxels that the structure had not been propagated to."""
-        if not len(voxels):
-            return []
-        marks = self._marks
-        added = np.zeros(marks.labels.shape, bool)
-        added.ravel()[voxels] = True
-        guessed = (marks.labels == value) & ~marks.held
-        return [key for key in drawn_slices(added) if not guessed[plane_of(key)].any()]
-
     def _declare_drawn(self, edit: Edit, value: int, keys: list[SliceKey]) -> None:
-        """In these slices the structure is what the user gave it, and nothing more."""
-        marks = self._marks
-        for key in keys:
-            guessed = (marks.labels[plane_of(key)] == value) & ~marks.held[plane_of(key)]
-            edit.assign(marks.labels, self._voxels_in(key, guessed), 0)
         if keys:
-            marks.drawn[value] = marks.drawn.get(value, frozenset()) | set(keys)
+            self._marks.declare_drawn(edit, value, keys)
             self._sweeps[value] = SweepProgress(keys[0])
 
     def _sweep_of(self, edit: Edit, value: int) -> SweepProgress:
@@ -495,14 +466,6 @@ class Session:
         last = {sweep.last_checked(self._marks, value, way) for way in (1, -1)}
         return self._marks.drawn[value] | last
 
-    def _clear_beyond(self, edit: Edit, value: int, direction: int) -> None:
-        """Take away what an earlier propagation left beyond the structure's end."""
-        marks, (axis, end) = self._marks, self._sweeps[value].end(direction)
-        guessed = (marks.labels == value) & ~marks.held
-        passed = slice(None, end + 1) if direction > 0 else slice(end, None)
-        np.moveaxis(guessed, axis, 0)[passed] = False
-        edit.assign(marks.labels, np.flatnonzero(guessed), 0)
-
     def _step(self, edit: Edit, value: int, direction: int, extent: Extent | None) -> int | None:
         """One slice on: that of the extent, or without one, by the rule from the slice before."""
         if direction not in (1, -1):
@@ -519,10 +482,10 @@ class Session:
             return None
         present = marks.labels[plane_of(ahead.key)]
         inside = (ahead.membership > 0.5) & ((present == 0) | (present == value))
-        edit.assign(marks.labels, self._voxels_in(ahead.key, (present == value) & ~inside), 0)
+        edit.assign(marks.labels, marks.voxels_in(ahead.key, (present == value) & ~inside), 0)
         if not inside.any():
             return None
-        edit.assign(marks.labels, self._voxels_in(ahead.key, inside), value)
+        edit.assign(marks.labels, marks.voxels_in(ahead.key, inside), value)
         self._sweeps[value] = SweepProgress(
             sweep.start,
             sweep.ends | {direction: ahead.key[1]},
@@ -530,14 +493,9 @@ class Session:
         )
         return ahead.key[1]
 
-    def _voxels_in(self, key: SliceKey, pixels: np.ndarray) -> np.ndarray:
-        index: list[np.ndarray | int] = list(np.nonzero(pixels))
-        index.insert(*key)
-        return np.ravel_multi_index(tuple(index), self._grid.shape)
-
     @cached_property
     def _basins(self) -> BasinIndex:
-        return BasinIndex(self._grid.array)
+        return BasinIndex(self._grid.array, self.primitives.order.count)
 
 
 def _axis_number(axis: str) -> int:

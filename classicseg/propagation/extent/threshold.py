@@ -7,11 +7,11 @@ import numpy as np
 
 from ...core.volume import bounding_box, uncrop
 from ...imageops.components import Components
+from ...imageops.drawn import drawn_slices
 from ...imageops.morphology import dilate, erode
 from ...imageops.planes import plane_of
 from ...watershed.primitives import Primitives
 from ..appearance import Appearance
-from ..marks import drawn_slices
 from ..plane import Plane, voxels_per_side
 from .drawing import Drawing
 
