@@ -57,3 +57,13 @@ def test_geodesic_distance_is_the_shortest_chamfer_path(seed):
             literal = np.where(np.pad(within, 1), np.minimum(literal, moved), np.inf)
     found = morphology.geodesic_distance(start, within, 6)
     assert np.array_equal(np.minimum(found, 19), np.minimum(literal[1:-1, 1:-1, 1:-1], 19))
+
+
+@pytest.mark.parametrize("shape", [(5, 6, 7), (1, 4, 2), (3, 1, 1), (4, 9)])
+def test_sums_over_faces_and_cubes_do_not_wrap_round_the_edges(shape):
+    array = np.asfortranarray(np.random.default_rng(0).integers(0, 99, shape))
+    for summed, reach in ((morphology.over_faces, 1), (morphology.over_cube, len(shape))):
+        kernel = ndimage.generate_binary_structure(len(shape), reach).astype(int)
+        assert np.array_equal(
+            summed(np.add, array), ndimage.convolve(array, kernel, mode="constant")
+        )

@@ -62,3 +62,17 @@ def test_a_smooth_field_is_recovered_and_inverted(seed):
     assert np.abs(field.displacements() - true[:, inner]).mean() < 0.35 * np.abs(true).mean()
     back = np.moveaxis(inverse_of(true, 2), 0, -1)
     assert np.abs(back + sample_vectors(true, lattice(inner.shape) + back / 2)).max() < 0.01
+
+
+def test_momentum_takes_cautious_steps_further():
+    image, inner = texture(0), np.pad(np.ones((18, 22, 14), bool), 3)
+
+    def left(momentum):
+        field = Deformation(inner, 2, Elasticity(24, 0.3, 2, gain=0.15, momentum=momentum))
+        wanted = mixed(image, 2, field.points + 1)[0]
+        for _ in range(6):
+            shown, slopes = mixed(image, 2, field.points + field.displacements())
+            field.step(slopes, residuals=wanted - shown)
+        return np.abs(field.displacements() - 1).mean()
+
+    assert left(0.4) < 0.8 * left(0)

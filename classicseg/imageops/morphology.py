@@ -4,12 +4,14 @@ scipy and SimpleITK have these operations, but take seconds on a head where shif
 tens of milliseconds.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
 
 from ..core.threads import by_slabs
 from .components import Components
+from .planes import plane_of
 
 CHAMFER_STEP = 3
 """What `geodesic_distance` counts for a step through a face; edges count 4 and corners 5."""
@@ -32,11 +34,23 @@ def pairs(axis: int, step: int = 1) -> tuple[tuple[slice, ...], tuple[slice, ...
 
 def with_neighbours(combine: np.ufunc, array: np.ndarray, axis: int) -> np.ndarray:
     """Combine each voxel with its two neighbours along one axis, where they exist."""
+    array = np.ascontiguousarray(array)
     result = array.copy()
-    near, far = pairs(axis)
-    combine(result[near], array[far], out=result[near])
-    combine(result[far], array[near], out=result[far])
+    _take_in_neighbours(combine, result, array, axis)
     return result
+
+
+def _take_in_neighbours(
+    combine: np.ufunc, result: np.ndarray, array: np.ndarray, axis: int
+) -> None:
+    """Both are contiguous. As one long run numpy is far quicker, so the ends are put back after."""
+    shift, ours, theirs = math.prod(array.shape[axis + 1 :]), result.ravel(), array.ravel()
+    near, far = slice(None, -shift), slice(shift, None)
+    for here, there, end in ((near, far, -1), (far, near, 0)):
+        side = plane_of((axis, end))
+        kept = result[side].copy()
+        combine(ours[here], theirs[there], out=ours[here])
+        result[side] = kept
 
 
 def over_cube(combine: np.ufunc, array: np.ndarray) -> np.ndarray:
@@ -144,11 +158,10 @@ def _chamfer_step(distance: np.ndarray, wall: np.ndarray) -> np.ndarray:
 
 def over_faces(combine: np.ufunc, array: np.ndarray) -> np.ndarray:
     """Sum, minimum or maximum over each voxel and its six face neighbours."""
+    array = np.ascontiguousarray(array)
     result = array.copy()
     for axis in range(array.ndim):
-        near, far = pairs(axis)
-        combine(result[near], array[far], out=result[near])
-        combine(result[far], array[near], out=result[far])
+        _take_in_neighbours(combine, result, array, axis)
     return result
 
 

@@ -10,6 +10,7 @@ from ..core.segments import Segmentation
 from ..core.threads import slabs
 from ..core.volume import Volume
 from ..imageops.labels import count_labels
+from ..imageops.planes import plane_of
 
 _LEAST_MM3, _MOST_MM3 = 0.1, 5000  # Outside these, cubic millimetres need too many zeros to read.
 _MOST_LOST = 0.01  # Of a segment: less than the methods' own errors
@@ -92,7 +93,7 @@ def _voxels_beyond(labels: Volume) -> dict[int, float]:
     for axis in axes:
         side = voxel_size([other for other in spanned if other != axis])
         for end in (0, -1):
-            for value, count in count_labels(np.take(labels.array, [end], axis)).items():
+            for value, count in count_labels(labels.array[plane_of((axis, end))][None]).items():
                 face = count * side
                 cap = np.pi / 8 * face**2 if is_slice else 2 / 3 * face * np.sqrt(face / np.pi)
                 beyond[value] += float(cap) / voxel_size(spanned)

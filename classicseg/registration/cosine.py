@@ -24,6 +24,8 @@ class Elasticity:
         length: Below this many mm, bending costs more than stretching.
         gain: Multiplies a step. An outer product understates a mixture's curvature.
         damping: Per square mm. Shortens the step where the images show nothing.
+        momentum: The fraction of a step that is added to the next. With it, a gain that is too low
+            to overshoot at sharp edges still crosses the flat parts in a few steps.
     """
 
     wavelength: float
@@ -31,6 +33,7 @@ class Elasticity:
     length: float
     gain: float = 1.0
     damping: float = 1e-3
+    momentum: float = 0.0
 
 
 def field_of(coefficients: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
@@ -70,6 +73,7 @@ class Deformation:
         self.coefficients = np.zeros((3, *orders), np.float32)
         if start is not None:
             self.coefficients[tuple(map(slice, start.shape))] = start
+        self._last_step = np.zeros_like(self.coefficients)
         self._mask, self._index, self._elasticity = mask, np.flatnonzero(mask), elasticity
         self.points = (np.array(np.nonzero(mask), np.float32) + 0.5) * np.float32(voxel)
         self._weight = np.float32(sparseness / mask.size)
@@ -106,7 +110,9 @@ class Deformation:
         for a, b in zip(*np.triu_indices(3), strict=True):
             sums = np.bincount(self._cell, weighted[a] * slopes[b], int(np.prod(self._cells)))
             hessian[a, b] = hessian[b, a] = sums.reshape(self._cells) / self._elasticity.gain
-        self.coefficients += self._solved(hessian, force - self._prior * self.coefficients)
+        self._last_step *= np.float32(self._elasticity.momentum)
+        self._last_step += self._solved(hessian, force - self._prior * self.coefficients)
+        self.coefficients += self._last_step
 
     def _solved(self, hessian: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """Preconditioned conjugate gradients."""

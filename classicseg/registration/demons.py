@@ -7,7 +7,7 @@ import numpy as np
 from ..core.progress import Progress
 from .fields import shape_at
 from .intensities import match_intensities
-from .sampling import blur, lattice, regrid, sample
+from .sampling import blur, lattice, regrid, sample, sample_each
 
 # Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
 _LEVELS = ((6, 30), (3, 40), (1.6, 16))  # Voxel size and iterations, from coarse to fine
@@ -50,7 +50,7 @@ def register(
         for turn in range(rounds):
             progress((done + turn / rounds) / len(levels), "Demons registration")
             places = grid + np.moveaxis(moved, 0, -1)
-            shown = [sample(part, places) for part in moving]
+            shown = list(sample_each(moving, places))
             if turn % _MATCH_EVERY == 0:
                 trust = sample(counted, places)
                 gain, offset = match_intensities(fixed[0], shown[0], trust, voxel)

@@ -19,6 +19,15 @@ def moved(matrix: np.ndarray, points: np.ndarray) -> np.ndarray:
     return np.einsum("ij,jn->in", matrix[:3, :3], points) + matrix[:3, 3:]
 
 
+def interleaved(arrays: list[np.ndarray], floor: float) -> np.ndarray:
+    """A table from each class's array, with `floor` added."""
+    table = np.empty((*arrays[0].shape, len(arrays)), np.float32)
+    for index, plane in enumerate(table):  # A plane at a time stays in the cache.
+        np.stack([one[index] for one in arrays], axis=-1, out=plane)
+        plane += np.float32(floor)
+    return table
+
+
 def rows_at(table: np.ndarray, voxel: float, points: np.ndarray) -> np.ndarray:
     """The rows of the nearest voxels, ``(n, classes)``. Beyond the table, its edge goes on."""
     index = np.ravel_multi_index(tuple((points / voxel).astype(np.intp)), table.shape[:3], "clip")

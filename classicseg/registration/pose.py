@@ -16,7 +16,7 @@ from ..core.progress import Progress, silent
 from ..core.threads import in_threads
 from ..core.volume import corner_voxels
 from .intensities import correlation, local_contrast
-from .sampling import Image, affine, apply, blur, lattice, rotation, sample
+from .sampling import Image, affine, apply, blur, grid_under, lattice, rotation, sample
 
 # Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
 LEAST_WEIGHT = 0.05  # Template voxels that count for less are left out.
@@ -187,11 +187,11 @@ def _matches(
         for n in np.ptp(corners, axis=0) / step
     )
     grid = affine(step * np.eye(dimensions), corners.min(axis=0))
-    where = apply(np.linalg.inv(contrast.to_mm) @ grid, lattice(shape))
+    where = grid_under(np.linalg.inv(contrast.to_mm) @ grid, shape)
     allowed = ((where > -0.5) & (where < np.array(contrast.array.shape) - 0.5)).all(axis=-1)
     scan = sample(blur(contrast.array, _SCAN_SIGMA * step / contrast.spacing), where) * allowed
     if near is not None:
-        apart = np.linalg.norm(apply(grid, lattice(shape)) - near, axis=-1)
+        apart = np.linalg.norm(grid_under(grid, shape) - near, axis=-1)
         allowed = apart <= max(0.5 * radius * step, apart.min())
     spectrum = scipy.fft.rfftn(scan)
     weight = template.weight

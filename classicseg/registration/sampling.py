@@ -1,6 +1,7 @@
 """Images of two or three dimensions, and sampling them. Points are ``(..., d)`` in array order."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
@@ -63,7 +64,7 @@ class Image:
 
     def on_grid(self, pose: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         """Resampled on the grid whose indices `pose` takes to millimetres."""
-        return sample(self.array, apply(np.linalg.inv(self.to_mm) @ pose, lattice(shape)))
+        return sample(self.array, grid_under(np.linalg.inv(self.to_mm) @ pose, shape))
 
 
 def affine(linear: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
@@ -84,40 +85,54 @@ def lattice(shape: tuple[int, ...]) -> np.ndarray:
     return np.moveaxis(np.indices(shape, np.float32), 0, -1)
 
 
+def grid_under(matrix: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    """``apply(matrix, lattice(shape))``, by sums that are several times quicker."""
+    places = np.empty((len(shape), *shape), np.float32)
+    *outer, inner = np.ogrid[tuple(map(slice, shape))]
+    for along, (*steps, last, shift) in zip(places, matrix[:-1], strict=True):
+        rows = sum((step * index for step, index in zip(steps, outer, strict=True)), shift)
+        np.add(rows.astype(np.float32), (last * inner).astype(np.float32), out=along)
+    return np.moveaxis(places, 0, -1)
+
+
 def sample(array: np.ndarray, points: np.ndarray) -> np.ndarray:
     """Linear interpolation. Beyond the array, its edge goes on. Twice as fast as scipy's."""
-    flat, voxels = points.reshape(-1, points.shape[-1]), array.ravel()
-    strides = [math.prod(array.shape[axis + 1 :]) * (n > 1) for axis, n in enumerate(array.shape)]
-    offsets = [sum(steps) for steps in product(*((0, stride) for stride in strides))]
+    return sample_each([array], points)[0]
 
-    def part(start: int) -> np.ndarray:
+
+def sample_each(arrays: Sequence[np.ndarray] | np.ndarray, points: np.ndarray) -> np.ndarray:
+    """`sample` for several arrays of one shape. Gives ``(len(arrays), ...)``."""
+    flat, shape = points.reshape(-1, points.shape[-1]), arrays[0].shape
+    strides = [math.prod(shape[axis + 1 :]) * (n > 1) for axis, n in enumerate(shape)]
+    offsets = [sum(steps) for steps in product(*((0, stride) for stride in strides))]
+    sources, values = [one.ravel() for one in arrays], np.empty((len(arrays), len(flat)), "f4")
+
+    def part(start: int) -> None:
         places = flat[start : start + _CHUNK]
         first, fractions = np.zeros(len(places), np.intp), []
-        for along, length, stride in zip(places.T, array.shape, strides, strict=True):
+        for along, length, stride in zip(places.T, shape, strides, strict=True):
             along = np.minimum(np.maximum(along, 0), length - 1)
             below = np.minimum(np.floor(along), max(length - 2, 0))
             fractions.append((along - below).astype(np.float32, copy=False))
             first += below.astype(np.intp) * stride
-        corners = [voxels[n:].take(first).astype(np.float32, copy=False) for n in offsets]
-        for fraction in reversed(fractions):
-            for low, high in zip(corners[::2], corners[1::2], strict=True):
-                high -= low
-                high *= fraction
-                high += low
-            corners = corners[1::2]
-        return corners[0]
+        for voxels, own in zip(sources, values, strict=True):
+            corners = [voxels[n:].take(first).astype(np.float32, copy=False) for n in offsets]
+            for fraction in reversed(fractions):
+                for low, high in zip(corners[::2], corners[1::2], strict=True):
+                    high -= low
+                    high *= fraction
+                    high += low
+                corners = corners[1::2]
+            own[start : start + _CHUNK] = corners[0]
 
-    values = (
-        part(0)
-        if len(flat) <= _CHUNK
-        else np.concatenate(list(in_threads(part, range(0, len(flat), _CHUNK))))
-    )
-    return values.reshape(points.shape[:-1])
+    for _ in (in_threads if len(flat) > _CHUNK else map)(part, range(0, len(flat), _CHUNK)):
+        pass
+    return values.reshape(len(arrays), *points.shape[:-1])
 
 
 def sample_vectors(field: np.ndarray, points: np.ndarray) -> np.ndarray:
     """`sample` for a field ``(d, *shape)``. Gives ``(..., d)``."""
-    return np.stack([sample(component, points) for component in field], axis=-1)
+    return np.moveaxis(sample_each(field, points), 0, -1)
 
 
 def voxels_under(
@@ -130,8 +145,8 @@ def voxels_under(
         np.clip(end, 0, image.array.shape).astype(int)
         for end in (corners.min(axis=0), corners.max(axis=0) + 2)
     )
-    points = apply(
-        np.linalg.inv(to_index) @ affine(np.eye(len(shape)), first), lattice(tuple(stop - first))
+    points = grid_under(
+        np.linalg.inv(to_index) @ affine(np.eye(len(shape)), first), tuple(stop - first)
     )
     inside = ((points >= 0) & (points <= np.array(shape) - 1)).all(axis=-1)
     return tuple(

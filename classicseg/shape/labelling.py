@@ -14,7 +14,7 @@ import scipy
 from ..core.threads import in_threads
 from ..core.volume import Box
 from ..registration.fields import warped, warped_fraction
-from ..registration.sampling import blur, sample, sample_vectors
+from ..registration.sampling import blur, sample, sample_each, sample_vectors
 from .perceptron import Perceptrons
 
 # Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
@@ -87,7 +87,7 @@ class AtlasMatch:
             blur(scan, _DENOISING_SIGMA) - own,
             blur(scan - expected, _WIDE_SIGMA),
         )
-        sharp, wide, model, soft, excess = (sample(part, points[near] - corner) for part in maps)
+        sharp, wide, model, soft, excess = sample_each(maps, points[near] - corner)
         level = levels[near] - own
         columns = [
             np.ones_like(level),

@@ -5,11 +5,11 @@ once: point each at that neighbour, and follow the pointers. Only plateaus need 
 """
 
 from functools import partial
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
-from ..core.threads import by_slabs, slabs
+from ..core.threads import by_slabs, in_threads, slabs
 from ..imageops.components import Components
 
 _LEAST_NORMAL = 1 << 20  # In the upper half of a float64, this keeps it from being subnormal.
@@ -36,10 +36,11 @@ def watershed_basins(relief: np.ndarray, connectivity: int = 26) -> tuple[np.nda
     stays = (flat | outside).ravel()
     np.copyto(below, indices.ravel(), where=stays)
     ends = below.reshape(heights.shape)
-    # In place and in order, so that later pointers jump over what earlier ones have found.
+    # In place, so that later pointers jump over what earlier ones have found. Whichever value a
+    # thread reads lies further down the same path, so their order does not matter.
     waiting = [ends[slab] for slab in slabs(ends.shape)]
     while waiting:
-        waiting = [part for part in waiting if _jump(below, part)]
+        waiting = list(compress(waiting, list(in_threads(partial(_jump, below), waiting))))
     return by_slabs(minima.labels().ravel().take, ends[1:-1, 1:-1, 1:-1]), minima.count
 
 
