@@ -121,6 +121,14 @@ def test_what_is_not_mr_of_a_head_is_refused_by_name(array, name, monkeypatch):
         extract_brain(Volume(array(), small_head().ijk_to_ras))
 
 
+def test_a_pitched_head_whose_first_pose_lies_on_a_plateau(data):
+    image, truth = (
+        read_volume(data / "ixi" / f"IXI213-HH-1642_T1{end}.nii.gz") for end in ("", "_DLMUSE")
+    )
+    inside = extract_brain(image).labels.array > 0
+    assert np.mean(labels_on_grid(truth, image)[inside] == 0) < 0.02
+
+
 def test_a_real_ct_phantom_is_refused(data):
     with pytest.raises(InputError, match="phantom"):
         extract_brain(read_volume(data / "clinical" / "skull_phantom_CT.nii.gz"))

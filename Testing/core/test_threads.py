@@ -1,4 +1,5 @@
 import os
+from threading import get_ident
 
 import pytest
 
@@ -59,3 +60,14 @@ def test_a_cpu_quota_limits_workers_and_threads(container, own, folders, cores):
 def test_a_memory_limit_counts_less_what_is_used(container, own, folder, limit, used):
     container(own, {folder: {limit: "1000\n", "memory.stat": f"cache 500\n{used} 300\n"}})
     assert memory._in_cgroups() == 700
+
+
+@pytest.mark.parametrize("count", ["1", "2"])
+def test_two_jobs_together_give_both_results_or_the_first_error(count, monkeypatch):
+    monkeypatch.setenv("CLASSICSEG_THREADS", count)
+    here, there = threads.together(get_ident, get_ident)
+    assert here == get_ident() and (there == here) == (count == "1")
+    with pytest.raises(KeyError):
+        threads.together(lambda: {}[0], lambda: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        threads.together(int, lambda: 1 / 0)

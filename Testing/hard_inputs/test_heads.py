@@ -5,13 +5,20 @@ import pytest
 from scipy import ndimage
 
 from classicseg import Volume, extract_brain, fit_shape_model, measure_volumes, segment_tissues
+from classicseg.atlas.search import best_fit
+from classicseg.atlas.space import VOXEL
+from classicseg.atlas.stored import head_atlas
+from classicseg.brain.prepare import prepare_head
+from classicseg.core.progress import silent
 from classicseg.core.volume import shifted
 from classicseg.data.phantoms import shape_phantom
 from classicseg.imageops.resample import labels_on_grid
 from Testing.support import hard, scans
-from Testing.support.phantoms import dice
+from Testing.support.phantoms import dice, rician
 from Testing.support.scans import at, small_brain_result, small_head
 from Testing.support.shapes import mean_dice, trained
+
+DEEP = ((25, 65), (30, 80), (25, 65))  # Voxels well inside the small head's brain
 
 
 def clean():
@@ -27,6 +34,19 @@ def test_a_padded_defaced_head_with_a_zeroed_background():
     brain = small_brain_result().labels.array > 0
     result = segment_tissues(hard.padded(hard.defaced(hard.zeroed_background(small_head()), brain)))
     assert result.brain_source == "extracted" and min(scores(result)) >= 0.99
+
+
+def test_a_zeroed_background_hardly_moves_the_atlas():
+    noisy = small_head().with_array(rician(small_head().array + 2, 2))
+    heads = [prepare_head(one) for one in (noisy, hard.zeroed_background(noisy))]
+    places = []
+    for head in heads:
+        fit, _ = best_fit(head_atlas(), head.image, head.spacing, False, silent)
+        box = tuple(
+            slice(n - s.start, m - s.start) for s, (n, m) in zip(head.box, DEEP, strict=True)
+        )
+        places.append(VOXEL * fit.in_atlas(fit.in_box(head.spacing, box, (12, 12, 12))))
+    assert np.linalg.norm(places[0] - places[1], axis=-1).mean() < 0.2
 
 
 @pytest.mark.parametrize("change", [hard.shaded, hard.bright_noise_outside])

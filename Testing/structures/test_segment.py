@@ -94,6 +94,12 @@ def test_huge_ventricles_are_followed(result):
     assert theirs.sum() * 8 > 80_000 and dice(ours, theirs) > 0.88
 
 
+def test_a_mask_of_the_whole_image_is_not_taken_for_a_brain_in_silence():
+    scan = scans.small_stripped()
+    result = segment_structures(scan, brain_mask=scan.with_array(np.ones(scan.shape, bool)))
+    assert "more than any brain" in result.warnings[0]
+
+
 def test_an_animal_is_refused():
     with pytest.raises(InputError, match="not that of a human head"):
         segment_structures(at_scale(scans.small_stripped(), 0.075))

@@ -13,7 +13,7 @@ from ..imageops.resample import resize, resize_roughly, shape_at
 from ..imageops.splines import smooth_fit
 from ..registration.cosine import Deformation, Elasticity, field_of
 from ..registration.mixture import affine_step, mixed, moved, rows_at
-from ..registration.sampling import affine, apply, lattice, sample
+from ..registration.sampling import affine, grid_under, sample, sample_each
 from .likelihood import evidence_for, first_levels, learned, normalised, physical_limits
 from .space import ROUGH_VOXEL, VOXEL, Tissue, every_fourth, grid_shape, index_to_mm
 from .stored import HeadAtlas
@@ -21,10 +21,12 @@ from .stored import HeadAtlas
 # Empirical, on the clinical and research heads of the benchmark. Lengths are in mm.
 _SAMPLING = 0.7  # Of a voxel: the scan is averaged to this first, against aliasing.
 _ROUGH_REACH, _FINE_REACH = 12.0, 7.0  # From the envelope. Further out, the scalp's fat misleads.
-_LEARNING_STEPS, _AFFINE_STEPS, _ROUGH_STEPS, _FINE_STEPS = 2, 6, 6, 3
-_AFFINE_GAIN, _AFFINE_RIGIDITY = 1.5, 0.01
-_ROUGH = Elasticity(28, 1.5, 8, gain=0.7, damping=2e-3)
-_FINE = Elasticity(20, 0.5, 8, gain=0.7, damping=2e-3)
+_LEARNING_STEPS, _ROUGH_STEPS, _FINE_STEPS = 2, 7, 3
+# Bold steps swing to and fro by millimetres. That carries the pose over plateaus, but the fit would end
+# anywhere in the swing, so the gains fall.
+_AFFINE_GAINS, _AFFINE_RIGIDITY = (1.5, 1.5, 1.5, 1.0, 0.6, 0.35, 0.2), 0.01
+_ROUGH = Elasticity(28, 1.5, 8, gain=0.3, damping=2e-3, momentum=0.4)
+_FINE = Elasticity(20, 0.5, 8, gain=0.5, damping=2e-3, momentum=0.4)
 _VENTRICLE_WEIGHT = 4.0  # Extra, as ventricles vary far more than the rest
 _BIAS_KNOTS, _BIAS_STIFFNESS = 40.0, 3e-5
 _LOG_FLOOR = 0.02
@@ -59,16 +61,16 @@ class AtlasFit:
         """The places in the atlas's box, ``(*shape, 3)``, of a grid over part of the scan's voxels."""
         start, stop = (spacing * ends for ends in np.array([(s.start, s.stop) for s in box]).T)
         to_mm = affine(np.eye(3), start) @ index_to_mm((stop - start) / shape)
-        return apply(self.pose @ to_mm, lattice(shape))
+        return grid_under(self.pose @ to_mm, shape)
 
     def in_atlas(self, in_box: np.ndarray) -> np.ndarray:
         """Places in the box as indices into the atlas's arrays."""
         field = field_of(self.coefficients, grid_shape(ROUGH_VOXEL))
         to_index = np.linalg.inv(index_to_mm(VOXEL))
-        places = apply(to_index @ self.change, in_box)
-        for axis, part in enumerate(_smooth_at(field / VOXEL, in_box)):
-            places[..., axis] += part
-        return places
+        places = moved(to_index @ self.change, np.moveaxis(in_box, -1, 0).reshape(3, -1))
+        for along, part in zip(places, _smooth_at(field / VOXEL, in_box), strict=True):
+            along += part.ravel()
+        return places.T.reshape(in_box.shape)
 
     def bias_at(self, in_box: np.ndarray) -> np.ndarray:
         return np.exp(_smooth_at(self.log_bias[None], in_box)[0])
@@ -77,11 +79,11 @@ class AtlasFit:
 def _smooth_at(arrays: np.ndarray, in_box: np.ndarray) -> list[np.ndarray]:
     """Read smooth arrays of the rough grid. A grid of places is read at half its size, and enlarged."""
     if in_box.ndim < 4:
-        return [sample(one, in_box / ROUGH_VOXEL - 0.5) for one in arrays]
+        return list(sample_each(arrays, in_box / ROUGH_VOXEL - 0.5))
     shape = in_box.shape[:3]
     fewer = tuple(max(length // 2, 1) for length in shape)
-    index = np.stack([resize(in_box[..., axis], fewer) for axis in range(3)], axis=-1)
-    return [resize(sample(one, index / ROUGH_VOXEL - 0.5), shape) for one in arrays]
+    index = np.array([resize(in_box[..., axis], fewer) for axis in range(3)]) / ROUGH_VOXEL - 0.5
+    return [resize(one, shape) for one in sample_each(arrays, np.moveaxis(index, 0, -1))]
 
 
 def fit_atlas(
@@ -106,7 +108,7 @@ def _resampled(
 ) -> tuple[np.ndarray, np.ndarray]:
     shape = np.minimum(shape_at(image.shape, spacing, _SAMPLING * VOXEL), image.shape)
     to_box = pose @ index_to_mm(spacing * image.shape / shape)
-    index = apply(np.linalg.inv(to_box) @ index_to_mm(VOXEL), lattice(grid_shape(VOXEL)))
+    index = grid_under(np.linalg.inv(to_box) @ index_to_mm(VOXEL), grid_shape(VOXEL))
     seen = np.ones(index.shape[:3], bool)
     for along, length in zip(np.moveaxis(index, -1, 0), shape.tolist(), strict=True):
         seen &= (along > -0.5) & (along < length - 0.5)
@@ -121,7 +123,7 @@ def _fit_roughly(
     weights = 1 + _VENTRICLE_WEIGHT * atlas.near_ventricles[used]
     is_deep = atlas.rough_envelope[used] < _DEEP
     log_bias, table = np.zeros(image.shape, np.float32), None
-    for step in range(-_LEARNING_STEPS, _AFFINE_STEPS + _ROUGH_STEPS):
+    for step in range(-_LEARNING_STEPS, len(_AFFINE_GAINS) + _ROUGH_STEPS):
         places = moved(change, field.points) + field.displacements()
         if step < 0 or step % 2 == 0:
             log_bias += np.log(np.median(image[used][is_deep] * np.exp(-log_bias[used][is_deep])))
@@ -132,9 +134,9 @@ def _fit_roughly(
             log_bias = _log_bias(image, used, normalised(priors * evidence), log_bias)
         if step >= 0:
             likelihood, gradient = mixed(atlas.rough_priors, ROUGH_VOXEL, places, evidence)
-            if step < _AFFINE_STEPS:
+            if step < len(_AFFINE_GAINS):
                 scores = gradient / likelihood
-                change = affine_step(change, places, scores, _AFFINE_GAIN, _AFFINE_RIGIDITY)
+                change = affine_step(change, places, scores, _AFFINE_GAINS[step], _AFFINE_RIGIDITY)
             else:
                 field.step(gradient / likelihood, weights)
     assert table is not None

@@ -14,7 +14,7 @@ from ..imageops.morphology import dilate, largest_component
 from ..imageops.resample import resize
 from ..registration.cosine import Deformation, Elasticity, field_of, inverse_of
 from ..registration.mixture import affine_step, mixed, moved
-from ..registration.sampling import affine, apply, lattice
+from ..registration.sampling import affine, apply, grid_under
 from .space import (
     BRAIN_CENTRE,
     EXTENT,
@@ -65,7 +65,7 @@ class Member:
 
     def on_grid(self, voxel: float, deformed: bool = True) -> np.ndarray:
         """Its classes in the atlas's box."""
-        places = apply(index_to_mm(voxel), lattice(grid_shape(voxel)))
+        places = grid_under(index_to_mm(voxel), grid_shape(voxel))
         if deformed and self.back is not None:
             places += np.stack([resize(part, places.shape[:3]) for part in self.back], axis=-1)
         index = np.rint(apply(np.linalg.inv(self.pose @ self.to_mm), places)).astype(np.int32)

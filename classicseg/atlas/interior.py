@@ -35,7 +35,7 @@ _FLUID_GROUPS = 3
 _DEEP = (*VENTRICLES, *NAMES[NAMES.index("thalamus") :])
 
 # Empirical, on the benchmark's manually labelled scans.
-_ELASTICITY = Elasticity(12, 0.7, 2)
+_ELASTICITY = Elasticity(12, 0.7, 2, gain=0.7, momentum=0.4)
 _BLURS, _STEPS = (1.5, 0.0), 3  # mm, and steps at each
 _GUESS_WEIGHT, _FLUID_GUESS_WEIGHT = 0.05, 1.0  # Over that of the scan
 _MISFIT = 0.3  # Of the grey-white contrast

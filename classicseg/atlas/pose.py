@@ -43,7 +43,10 @@ _PROBES, _PROBE_REACH, _DEEP_PROBES = 1500, 25.0, 0.6
 _SEARCH_BINS, _SEARCH_RANGE = 10, 2.0
 _MISMATCH = 0.7  # The cost of a probe on the wrong side of the silhouette, in nats
 _DISTINCT, _CANDIDATES, _SHORTLIST = 18.0, 3, 200
-_TRIAL, _FINAL = (6, 1.2, 0.1), (5, 1.0, 0.03)  # Steps, gain and rigidity
+# Each step's gain, and the rigidity. Bold steps reach far, but only cautious ones settle.
+_TRIAL, _FINAL = ((1.2, 1.0, 0.8, 0.6, 0.4, 0.4), 0.1), ((0.4,) * 4 + (0.3,) * 4, 0.03)
+# From the envelope: through the scalp, which sets the size, but short of the face, which people blank
+_FINAL_REACH = 14.0
 _FEWEST_POINTS = 100
 _PROBE_CLASSES = (  # From the outside in
     [Tissue.AIR],
@@ -109,6 +112,7 @@ def find_pose(
     sparse[1::2] = False
     refine = _Refiner(priors, sparse, scan, subject)
     pose, _ = max((refine(np.linalg.inv(one), *_TRIAL) for one in candidates), key=lambda r: r[1])
+    used &= atlas.rough_envelope < _FINAL_REACH
     return _Refiner(priors, used, scan, subject)(pose, *_FINAL)[0]
 
 
@@ -198,10 +202,10 @@ class _Refiner:
         self._outside, self._inside = np.array([subject.outside, subject.inside], np.float32)
 
     def __call__(
-        self, pose: np.ndarray, steps: int, gain: float, rigidity: float
+        self, pose: np.ndarray, gains: tuple[float, ...], rigidity: float
     ) -> tuple[np.ndarray, float]:
         scan, table, score = self._scan, None, -np.inf
-        for _ in range(steps):
+        for gain in gains:
             index = moved(np.linalg.inv(pose @ index_to_mm(scan.spacing)), self._places).T
             seen = ((index > -0.5) & (index < np.array(scan.image.shape) - 0.5)).all(axis=1)
             levels, solid = sample(scan.image, index), sample(scan.solid, index)[:, None]

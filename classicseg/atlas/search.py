@@ -1,8 +1,11 @@
 """The best fit of the atlas to a scan, and how good it is."""
 
+from functools import partial
+
 import numpy as np
 
 from ..core.progress import Progress
+from ..core.threads import together
 from ..registration.mixture import rows_at
 from ..registration.sampling import sample
 from .fit import AtlasFit, fit_atlas
@@ -47,7 +50,8 @@ def best_fit(
     attempts = [(one, UPRIGHT) for one in subjects] + [(subjects[0], TURNED)]
     for number, (subject, orientations) in enumerate(attempts):
         progress(number / len(attempts), "Fitting the atlas")
-        fit = fit_atlas(atlas, image, spacing, find_pose(atlas, scan, subject, orientations))
+        pose, _ = together(partial(find_pose, atlas, scan, subject, orientations), atlas.prepare)
+        fit = fit_atlas(atlas, image, spacing, pose)
         if fit is not None and (quality := quality_of(fit)) > best_quality:
             best, best_quality = fit, quality
         if best_quality >= _SURE:

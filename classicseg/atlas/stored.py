@@ -11,7 +11,8 @@ from ..core.errors import ClassicSegError
 from ..imageops.filters import smooth
 from ..imageops.morphology import dilate
 from ..imageops.resample import resize
-from .space import MEMBERS, NAMES, ROUGH_VOXEL, VENTRICLES, VOXEL, Tissue, grid_shape
+from ..registration.mixture import interleaved
+from .space import MEMBERS, NAMES, ROUGH_VOXEL, VENTRICLES, VOXEL, grid_shape
 
 ATLAS_FILE = Path(__file__).parents[1] / "data" / "head_atlas.npz"
 
@@ -46,8 +47,8 @@ class HeadAtlas:
         return total / np.float32(_LEVELS)
 
     def prepare(self) -> None:
-        """Compute the tables now, as while another thread reads the scan."""
-        _ = self.rough_priors, self.fine_priors, self.near_ventricles
+        """Compute the last tables now, as while another thread looks for the head."""
+        _ = self.fine_priors, self.near_ventricles
 
     @cached_property
     def rough_priors(self) -> np.ndarray:
@@ -85,10 +86,8 @@ class HeadAtlas:
         half = [
             resize(smooth(one, blur / VOXEL), (*shape, width // 2)) for one in self._left_tissues
         ]
-        table = np.empty((*shape, width, len(Tissue)), np.float32)
-        np.add(np.moveaxis(np.array(half), 0, -1), _FLOOR, out=table[:, :, : width // 2])
-        table[:, :, width // 2 :] = table[:, :, width // 2 - 1 :: -1]
-        return table
+        left = interleaved(half, _FLOOR)
+        return np.concatenate([left, left[:, :, ::-1]], axis=2)
 
 
 def from_probabilities(classes: np.ndarray, envelope: np.ndarray, cavity: np.ndarray) -> HeadAtlas:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..brain.extract import extract_brain
+from ..brain.finding import load_atlas
 from ..brain.parameters import BrainParameters
 from ..core.parameters import Parameters
 from ..core.segments import Segmentation
@@ -21,6 +22,7 @@ class Method:
     """`mask` is the argument of `function` that takes a case's mask, or empty.
 
     `counts` is whether the labels are only numbered, so that they cannot be compared between cases.
+    `load` reads what the method will need first, which can be done while the image is read.
     """
 
     summary: str
@@ -28,6 +30,7 @@ class Method:
     function: Callable[..., Segmentation]
     mask: str
     counts: bool = False
+    load: Callable[[], object] = lambda: None
 
 
 METHODS = {
@@ -36,6 +39,7 @@ METHODS = {
         BrainParameters,
         extract_brain,
         "mask",
+        load=load_atlas,
     ),
     "tissues": Method(
         "Tissue segmentation of an MR head (T1, T2, FLAIR, PD or b0), with bias field correction: "
@@ -43,6 +47,7 @@ METHODS = {
         TissueParameters,
         segment_tissues,
         "brain_mask",
+        load=load_atlas,
     ),
     "structures": Method(
         "Brain structures of an MR head (T1, T2 or FLAIR) by the built-in model, in FreeSurfer's "
@@ -50,6 +55,7 @@ METHODS = {
         StructureParameters,
         segment_structures,
         "brain_mask",
+        load=load_atlas,
     ),
     "classes": Method(
         "Intensity classes of any stack, their number found automatically",

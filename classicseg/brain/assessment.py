@@ -4,7 +4,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..imageops.morphology import erode, fill_holes
-from ..registration.sampling import lattice, sample
+from ..registration.sampling import sample_each
 from .prepare import COARSE
 
 NO_BRAIN = (
@@ -75,9 +75,9 @@ def check_skull(
     on_surface = np.abs(depth) < (scale * spacing).min() / 2
     normals = np.stack([one[on_surface] for one in np.gradient(depth)], axis=-1)
     normals /= np.linalg.norm(normals, axis=-1, keepdims=True) + 1e-6
-    starts = (lattice(depth.shape)[on_surface] + 0.5) * scale - 0.5
+    starts = (np.argwhere(on_surface).astype(np.float32) + 0.5) * scale - 0.5
     rays = starts[:, None] + normals[:, None] * (_RAY[:, None] / spacing).astype(np.float32)
-    levels, raw_levels = sample(image, rays), sample(raw, rays)
+    levels, raw_levels = sample_each([image, raw], rays)
     if not levels.size:
         return ()
     gaps = np.mean(levels.min(axis=1) < _GAP * min(grey, 1))

@@ -7,6 +7,7 @@ import numpy as np
 from ..atlas.fit import AtlasFit
 from ..atlas.space import VOXEL, Tissue
 from ..core.progress import Progress
+from ..core.threads import together
 from ..core.volume import Box, bounding_box
 from ..imageops.estimators import NORMAL_SCALE
 from ..imageops.histogram import histogram_of
@@ -30,6 +31,7 @@ _MARGIN = 9.0  # mm round the atlas's envelope: all that the surface looks at
 _SURE = 0.8  # The prior of the voxels from which a tissue's spread is read
 _HEADROOM = 1.6  # The histogram's top, over white matter; more where grey or CSF is brighter
 _PAST_MODE = 1.25
+_SAMPLES = 1 << 18  # Enough for a smooth histogram
 
 
 def by_atlas(
@@ -48,33 +50,54 @@ def by_atlas(
     )
     depth = sample(fit.atlas.envelope, fit.in_atlas(in_box))
     is_stripped = has_no_scalp(head.coarse, depth)
-    warnings = check_quality(quality) + (() if is_stripped else check_motion(head, in_box, depth))
+    found, motion = together(
+        lambda: _brain(head, fit, depth, is_stripped, parameters, given, cut, progress),
+        lambda: () if is_stripped else check_motion(head, in_box, depth),
+    )
+    intracranial = _intracranial_ml(found, head.spacing, measured=given is None and not is_stripped)
+    warnings = check_quality(quality) + motion + found.warnings + check_volume(intracranial)
+    return replace(found, warnings=warnings, quality=quality, intracranial_ml=intracranial)
+
+
+def _brain(
+    head: Head,
+    fit: AtlasFit,
+    head_depth: np.ndarray,
+    is_stripped: bool,
+    parameters: HeadParameters,
+    given: np.ndarray | None,
+    cut: bool,
+    progress: Progress,
+) -> FoundBrain:
+    """`head_depth` is the distance to the atlas's envelope, on the head's coarse grid."""
     known = shown_brain(head) if is_stripped and given is None else given
-    box = _box_round(head, depth, known)
+    box = _box_round(head, head_depth, known)
     in_box = fit.in_box(head.spacing, box, shape_at(head.image[box].shape, head.spacing, COARSE))
     places = fit.in_atlas(in_box)
     depth = sample(fit.atlas.envelope, places)
-    priors = rows_at(fit.atlas.fine_priors, VOXEL, (places.reshape(-1, 3).T + 0.5) * VOXEL)
-    white, grey = (
-        priors[:, one].reshape(depth.shape) > _SURE for one in (Tissue.WHITE, Tissue.GREY)
-    )
+    inside, (white, grey) = depth < 0, np.zeros((2, *depth.shape), bool)
+    priors = rows_at(fit.atlas.fine_priors, VOXEL, (places[inside].T + 0.5) * VOXEL)
+    white[inside], grey[inside] = (priors[:, one] > _SURE for one in (Tissue.WHITE, Tissue.GREY))
     brain, csf = _corrected(
-        head, box, fit.bias_at(in_box), fit.levels, depth < 0, grey, white, parameters
+        head, box, fit.bias_at(in_box), fit.levels, inside, grey, white, parameters
     )
-
-    if not is_stripped:
-        warnings += check_skull(head.image[box], brain.image, head.spacing, depth, brain.peaks.grey)
     found = FoundBrain(
-        brain, resize_roughly(depth < 0, brain.image.shape) if known is None else known[box], None, None,
-        is_stripped and given is None, warnings, csf, contrast_of(*fit.levels), fit, quality,
+        brain, resize_roughly(inside, brain.image.shape) if known is None else known[box], None, None,
+        is_stripped and given is None, (), csf, contrast_of(*fit.levels), fit,
     )  # fmt: skip
-    if known is None or cut:
-        progress(0.3, "Finding the brain's surface")
-        found = _with_surface(found, depth, head.spacing, parameters, keep=known is not None)
-    intracranial = _intracranial_ml(found, head.spacing, measured=known is None)
-    return replace(
-        found, warnings=found.warnings + check_volume(intracranial), intracranial_ml=intracranial
+
+    def skull() -> tuple[str, ...]:
+        if is_stripped:
+            return ()
+        return check_skull(head.image[box], brain.image, head.spacing, depth, brain.peaks.grey)
+
+    if known is not None and not cut:
+        return replace(found, warnings=skull())
+    progress(0.3, "Finding the brain's surface")
+    warnings, surfaced = together(
+        skull, lambda: _with_surface(found, depth, head.spacing, parameters, keep=known is not None)
     )
+    return replace(surfaced, warnings=warnings)
 
 
 def _box_round(head: Head, depth: np.ndarray, known: np.ndarray | None) -> Box:
@@ -103,7 +126,8 @@ def _corrected(
     )
 
     def inside(mask: np.ndarray) -> np.ndarray:
-        return subsampled(image[resize_roughly(mask if mask.any() else region, image.shape)])
+        chosen = resize_roughly(mask if mask.any() else region, image.shape)
+        return subsampled(image[chosen], _SAMPLES)
 
     def spread(mask: np.ndarray, level: float) -> float:
         return float(NORMAL_SCALE * np.median(np.abs(inside(mask) - level)))

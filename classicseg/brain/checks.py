@@ -5,6 +5,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.volume import bounding_box
 from ..imageops.morphology import close, dilate, distance_to, fill_holes
+from ..imageops.planes import sides
 from ..imageops.resample import resize_roughly
 from .prepare import COARSE
 
@@ -63,12 +64,8 @@ def has_leaked(brain: np.ndarray, rough: np.ndarray) -> bool:
 
 def check_view(brain: np.ndarray, spacing: np.ndarray) -> tuple[str, ...]:
     """Warn if a side of the image cuts off enough to matter. The brain stem leaves most views."""
-    areas = (
-        np.count_nonzero(np.take(brain, end, axis)) * spacing.prod() / spacing[axis]
-        for axis in range(3)
-        for end in (0, -1)
-    )
-    if max(areas) <= _STEM:
+    areas = [np.count_nonzero(one) for one in sides(brain)] * (spacing.prod() / spacing).repeat(2)
+    if areas.max() <= _STEM:
         return ()
     return (
         "The brain touches the edge of the image, so part of it may be missing from the volumes.",

@@ -1,9 +1,7 @@
 """Choosing between the atlas and Mangin's method, for `brain` and `tissues` alike."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,11 +9,11 @@ from ..atlas.search import best_fit
 from ..atlas.stored import head_atlas
 from ..core.errors import InputError
 from ..core.progress import Progress, portion
-from ..core.threads import in_threads
+from ..core.threads import together
 from ..core.volume import Volume, uncrop
 from .assessment import LEAST_QUALITY, NO_BRAIN, check_not_uniform
 from .by_atlas import by_atlas
-from .checks import check_view
+from .checks import check_mask, check_view
 from .found import FoundBrain
 from .mangin import by_mangin
 from .parameters import HeadParameters
@@ -23,19 +21,31 @@ from .prepare import Head, prepare_head
 from .stripped import looks_stripped
 
 
+def load_atlas() -> None:
+    """With the table that a fit reads first."""
+    _ = head_atlas().rough_priors
+
+
 def prepared(volume: Volume, parameters: HeadParameters, keep: np.ndarray | None = None) -> Head:
     """`prepare_head`, with the atlas loaded on another thread meanwhile."""
-    jobs: list[Callable[[], Any]] = [lambda: prepare_head(volume, keep)]
-    if parameters.algorithm != "mangin":
-        jobs.append(lambda: head_atlas().prepare())
-    head, *_ = in_threads(lambda job: job(), jobs)
-    return head
+    if parameters.algorithm == "mangin":
+        return prepare_head(volume, keep)
+    return together(lambda: prepare_head(volume, keep), load_atlas)[0]
 
 
 def find_brain(
     head: Head, parameters: HeadParameters, given: np.ndarray | None, cut: bool, progress: Progress
 ) -> FoundBrain:
     """`given` and `cut` are as for `by_mangin`."""
+    found = _by_either(head, parameters, given, cut, progress)
+    if given is None:
+        return found
+    return replace(found, warnings=found.warnings + check_mask(given, head.spacing))
+
+
+def _by_either(
+    head: Head, parameters: HeadParameters, given: np.ndarray | None, cut: bool, progress: Progress
+) -> FoundBrain:
     automatic = parameters.algorithm == "auto"
     if parameters.algorithm == "mangin" or (automatic and not head.is_human_sized):
         return by_mangin(head, parameters, given, cut, progress)

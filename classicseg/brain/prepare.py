@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.errors import InputError
+from ..core.threads import by_slabs
 from ..core.volume import Box, Orientation, Volume, bounding_box
 from ..imageops.filters import smooth
 from ..imageops.intensity import content_box, subsampled, usable_voxels, without_spikes
 from ..imageops.morphology import fill_holes, over_cube
+from ..imageops.planes import sides
 from ..imageops.resample import resize, shape_at
 
 COARSE = 2.0
@@ -78,11 +80,15 @@ def prepare_head(volume: Volume, keep: np.ndarray | None = None) -> Head:
     stored = whole[box]
     usable = None if usable is None else orientation.apply(usable)[box]
     zero, unit = _range(subsampled(stored if usable is None else stored[usable]).astype(float))
-    image = np.subtract(stored, zero, dtype=np.result_type(stored, np.float32), order="C")
-    image = np.divide(image, unit, out=image).astype(np.float32, copy=False)
+
+    def scaled(slab: np.ndarray) -> np.ndarray:
+        slab = np.subtract(slab, zero, dtype=np.result_type(slab, np.float32), order="C")
+        slab /= unit
+        return slab.clip(0, _BRIGHTEST, out=slab).astype(np.float32, copy=False)
+
+    image = by_slabs(scaled, stored)
     if usable is not None:
         image[~usable] = 0
-    np.clip(image, 0, _BRIGHTEST, out=image)
     _check_not_noise(image)
     _darken_noisy_background(image)
 
@@ -103,8 +109,7 @@ def prepare_head(volume: Volume, keep: np.ndarray | None = None) -> Head:
 
 def _with_dark_blank(array: np.ndarray) -> np.ndarray:
     """Move a blank background below the tissue, where z-scoring or an offset has left it above some."""
-    faces = [np.take(array, end, axis).ravel() for axis in range(3) for end in (0, -1)]
-    border = np.concatenate(faces)
+    border = np.concatenate(sides(array), axis=None)
     border = border[np.isfinite(border)].astype(float)
     if not border.size or np.mean(border == (blank := np.median(border))) < 0.5:
         return array
@@ -144,10 +149,8 @@ def _check_not_noise(image: np.ndarray) -> None:
 
 def _darken_noisy_background(image: np.ndarray) -> None:
     """MP2RAGE divides two images, so air and bone are noise as bright as the brain. Blank them."""
-    faces = [np.take(image, end, axis) for axis in range(3) for end in (0, -1)]
-    steps = [
-        float(np.median(np.abs(np.diff(face)))) for face in faces if np.median(face) > _BRIGHT_FACE
-    ]
+    bright = [face for face in sides(image) if np.median(face) > _BRIGHT_FACE]
+    steps = [float(np.median(np.abs(np.diff(face)))) for face in bright]
     if len(steps) < 3 or np.median(steps) < _ROUGH_FACE:
         return
     # An edge is steep across itself; only noise is steep along every axis.

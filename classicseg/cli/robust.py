@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from ..batch.methods import METHODS, Method
+from ..core.threads import together
 from .options import (
     Commands,
     add_command,
@@ -36,7 +37,7 @@ def add_commands(commands: Commands) -> None:
 
 def _segment(method: Method, options: argparse.Namespace) -> None:
     settings = settings_from(options, method.kind)
-    image, mask = read_inputs(options)
+    image, mask = together(lambda: read_inputs(options), method.load)[0]
     with progress_bar(options) as progress:
         result = method.function(image, settings, progress=progress, **{method.mask: mask})
     finish(options, image, result)

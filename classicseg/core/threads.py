@@ -5,7 +5,7 @@ import math
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TypeVar
@@ -65,15 +65,13 @@ def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> It
         pool.shutdown(cancel_futures=True)
 
 
-@contextmanager
-def meanwhile(work: Callable[[], object]) -> Iterator[None]:
-    """Do work whose result is cached on a spare thread, if there is one, while the block runs."""
+def together(first: Callable[[], Item], second: Callable[[], Outcome]) -> tuple[Item, Outcome]:
+    """Both results. The first is computed on this thread, and its error is raised before the second's."""
     if thread_count() == 1:
-        yield
-        return
+        return first(), second()
     with ThreadPoolExecutor(1) as pool:
-        pool.submit(work)  # If it fails, it fails again where the result is needed.
-        yield
+        later = pool.submit(second)
+        return first(), later.result()
 
 
 def hold_blas_to_one_thread() -> None:

@@ -36,7 +36,7 @@ _VENTRICLE, _PLEXUS = CLASSES.index("lateral ventricle"), CLASSES.index("choroid
 
 @dataclass(frozen=True, eq=False)
 class DeepView:
-    """The scan's voxels that fall in the model's box.
+    """The scan's voxels that fall in the model's box or its mirror image.
 
     Attributes:
         box: Holds them, within the arrays of the `Tissues`.
@@ -56,15 +56,17 @@ def deep_view(tissues: Tissues, spacing: np.ndarray) -> DeepView | None:
     """None if the scan does not reach the model's box."""
     assert tissues.priors is not None
     places, shape = (tissues.priors.places + 0.5) * VOXEL - CORNER, tissues.labels.shape
-    inside = ((places >= 0) & (places < SHAPE)).all(axis=-1)
+    extent = (*SHAPE[:2], 2 * SHAPE[2])
+    inside = ((places >= 0) & (places < extent)).all(axis=-1)
     if not inside.any():
         return None
     box = bounding_box(resize_roughly(inside, shape))
     cells, outside = np.zeros(tissues.labels[box].shape, np.int32), tissues.labels[box] == 0
     for axis, length in enumerate(SHAPE):
         along = resize(places[..., axis], shape)[box]
-        outside |= (along < 0) | (along >= length)
-        cells = cells * length + along.astype(np.int32)
+        outside |= (along < 0) | (along >= extent[axis])
+        index = along.astype(np.int32)
+        cells = cells * length + np.minimum(index, 2 * length - 1 - index)  # Right reads left.
     cells[outside] = -1
     return DeepView(box, cells, tissues.image[box], spacing, tissues.csf, tissues.grey)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..atlas.space import EXTENT, VOXEL
+from ..core.threads import in_threads
 from ..imageops.components import Components
 from ..imageops.labels import label_boxes
 from ..imageops.morphology import dilate
@@ -68,10 +69,11 @@ def fit_scores(
     )
     np.copyto(expected[view.box], predicted, where=predicted > 0)
     margins = (_SURROUNDINGS / view.spacing).astype(int) + 1
-    boxes, scores = label_boxes(labels), dict.fromkeys(values, 0.0)
-    for value in values:
+    boxes = label_boxes(labels)
+
+    def score(value: int) -> float:
         if (tight := boxes.get(value)) is None:
-            continue
+            return 0.0
         box = tuple(
             slice(max(s.start - m, 0), s.stop + m) for s, m in zip(tight, margins, strict=True)
         )
@@ -79,7 +81,8 @@ def fit_scores(
             tissues.labels[box] > 0
         )
         ours, theirs = (one[box][around] for one in (tissues.image, expected))
-        if len(ours) >= _FEWEST_VOXELS and ours.std() > 0 and theirs.std() > 0:
-            covariance = np.mean((ours - ours.mean()) * (theirs - theirs.mean()))
-            scores[value] = float(max(covariance / (ours.std() * theirs.std()), 0))
-    return scores
+        if len(ours) < _FEWEST_VOXELS or not (spread := ours.std() * theirs.std()) > 0:
+            return 0.0
+        return float(max(np.mean((ours - ours.mean()) * (theirs - theirs.mean())) / spread, 0))
+
+    return dict(zip(values, in_threads(score, values), strict=True))

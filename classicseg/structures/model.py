@@ -10,6 +10,7 @@ from ..atlas.space import NAMES
 from ..core.errors import ClassicSegError
 from ..imageops.filters import smooth
 from ..imageops.morphology import dilate
+from ..registration.mixture import interleaved
 from .names import HEMISPHERES
 
 MODEL_FILE = Path(__file__).parents[1] / "data" / "structures.npz"
@@ -18,8 +19,11 @@ CLASSES = NAMES[NAMES.index("csf") :]
 """All that is outside the brain counts as the first."""
 FLUIDS = CLASSES.index("cerebral white matter")
 """So many come first, and are CSF or lie in it."""
-CORNER, SHAPE = np.array([24, 52, 48], np.float32), (114, 126, 96)
-"""The part of the atlas's box that holds the ventricles and the nuclei, in voxels of 1 mm."""
+CORNER, SHAPE = np.array([24, 52, 48], np.float32), (114, 126, 48)
+"""The part of the atlas's box that holds the left ventricles and nuclei, in voxels of 1 mm.
+
+It ends at the midline. The right ones are its mirror image.
+"""
 DEEP = np.array([name not in ("csf", "spinal cord", *HEMISPHERES) for name in CLASSES])
 
 _LEVELS = 200  # Of a stored probability
@@ -51,22 +55,21 @@ class StructureModel:
     @cached_property
     def rows(self) -> np.ndarray:
         """The priors ``(voxels, len(CLASSES))`` of the flattened box."""
-        priors = np.array([smooth(one, _BLUR) for one in self.probabilities])
+        priors = [smooth(one, _BLUR) for one in self.probabilities]
         for fluid in priors[:FLUIDS]:
-            fluid += _WIDE_WEIGHT * smooth(fluid, _WIDE_BLUR)
-        return np.add(priors.reshape(len(CLASSES), -1).T, _FLOOR, order="C")
+            both = np.concatenate([fluid, fluid[..., ::-1]], axis=-1)
+            fluid += _WIDE_WEIGHT * smooth(both, _WIDE_BLUR)[..., : SHAPE[2]]
+        return interleaved(priors, _FLOOR).reshape(-1, len(CLASSES))
 
 
 def write_model(model: StructureModel, path: Path) -> None:
-    """The left half alone, as the model is symmetric."""
-    half = np.rint(model.probabilities[..., : SHAPE[2] // 2] * _LEVELS).astype(np.uint8)
-    np.savez_compressed(path, probabilities=half, weights=model.weights)
+    levels = np.rint(model.probabilities * _LEVELS).astype(np.uint8)
+    np.savez_compressed(path, probabilities=levels, weights=model.weights)
 
 
 def read_model(path: Path) -> StructureModel:
     with np.load(path, allow_pickle=False) as file:
-        half = file["probabilities"] / np.float32(_LEVELS)
-        return StructureModel(np.concatenate([half, half[..., ::-1]], axis=-1), file["weights"])
+        return StructureModel(file["probabilities"] / np.float32(_LEVELS), file["weights"])
 
 
 @cache

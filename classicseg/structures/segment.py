@@ -11,7 +11,7 @@ from ..core.errors import InputError
 from ..core.limits import check_memory
 from ..core.parameters import Parameters, _, checked_parameters, parameter
 from ..core.progress import Progress, portion, silent
-from ..core.threads import meanwhile
+from ..core.threads import together
 from ..core.volume import Volume, uncrop
 from ..imageops.labels import mask_on_grid
 from ..tissues.classify import TissueParameters, Tissues, check_contrast, classify
@@ -71,8 +71,10 @@ def segment_structures(
     """
     parameters = checked_parameters(parameters, StructureParameters)
     check_memory(volume.array, "structures")
-    with meanwhile(lambda: structure_model().prepare()):
-        head, found, tissues, view = analysed(volume, brain_mask, portion(progress, 0, 0.8))
+    head, found, tissues, view = together(
+        lambda: analysed(volume, brain_mask, portion(progress, 0, 0.8)),
+        lambda: structure_model().prepare(),
+    )[0]
     progress(0.8, "Labelling the structures")
     deep, predicted = deep_classes(view, structure_model())
     labels = combined(tissues, view, deep, parameters.cortex)

@@ -38,7 +38,6 @@ def train_model(pairs: Iterable[tuple[Volume, Volume]]) -> StructureModel:
     """From scans, each with its classes as indices into the atlas's names."""
     cases = [_case(*pair) for pair in pairs]
     total = sum(map(_probabilities, cases), np.zeros((len(CLASSES), *SHAPE), np.float32))
-    total += total[..., ::-1]
     total[0] += 1e-3
     model = StructureModel(total / total.sum(axis=0), np.ones(len(CLASSES), np.float32))
     is_nucleus = DEEP & (np.arange(len(CLASSES)) >= FLUIDS)

@@ -1,10 +1,10 @@
 """CSF, grey matter and white matter of an MR scan."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from ..brain.checks import check_mask
 from ..brain.finding import find_brain, prepared, stored_labels
 from ..brain.found import FoundBrain
 from ..brain.parameters import HeadParameters
@@ -12,6 +12,7 @@ from ..brain.prepare import Head
 from ..core.limits import check_memory
 from ..core.parameters import _, checked_parameters, parameter
 from ..core.progress import Progress, portion, silent
+from ..core.threads import together
 from ..core.volume import Box, Volume, bounding_box, nested_box, uncrop
 from ..imageops.labels import mask_on_grid
 from ..imageops.morphology import dilate, erode
@@ -126,14 +127,13 @@ def classify(
         grey = 1 + float(np.copysign(_LEAST_CONTRAST, grey - 1))
 
     progress(0, "Fitting the atlas to the nuclei")
-    priors = None if found.fit is None else priors_for(found.fit, spacing, box)
-    progress(0.4, "Measuring the tissues")
-    is_by_hand = (parameters.grey_peak, parameters.white_peak) != (None, None)
-    if parameters.correct_bias and not is_by_hand and abs(1 - grey) > _WEAK_CONTRAST:
-        image = image / residual_bias(image, sampled, grey, spacing)
-    image = denoised(image, sampled, grey, spacing)
     csf = _USUAL_CSF * grey if found.csf is None else found.csf
-    levels = TissueLevels(image, sampled, spacing, csf, grey)
+    priors, cleaned = together(
+        lambda: None if found.fit is None else priors_for(found.fit, spacing, box),
+        partial(_cleaned, image, sampled, spacing, csf, grey, parameters),
+    )
+    progress(0.5, "Measuring the tissues")
+    image, levels = cleaned
     whiteness, noise = levels.whiteness(parameters.locality, priors)
 
     progress(0.8, "Labelling")
@@ -154,6 +154,22 @@ def classify(
         lesion_ml = float(np.count_nonzero(lesions) * spacing.prod() / 1000)
     labels = brain.view(np.uint8) + tissue + white
     return Tissues(box, labels, image, priors, levels.csf, grey, lesion_ml)
+
+
+def _cleaned(
+    image: np.ndarray,
+    brain: np.ndarray,
+    spacing: np.ndarray,
+    csf: float,
+    grey: float,
+    parameters: TissueParameters,
+) -> tuple[np.ndarray, TissueLevels]:
+    """Rid of its noise and of what is left of the bias field, and the levels in that."""
+    is_by_hand = (parameters.grey_peak, parameters.white_peak) != (None, None)
+    if parameters.correct_bias and not is_by_hand and abs(1 - grey) > _WEAK_CONTRAST:
+        image = image / residual_bias(image, brain, grey, spacing)
+    image = denoised(image, brain, grey, spacing)
+    return image, TissueLevels(image, brain, spacing, csf, grey)
 
 
 def check_contrast(csf: float, grey: float, contrast: str | None) -> tuple[str, ...]:
@@ -182,10 +198,7 @@ def _result(
     labels, cut_off = stored_labels(head, labels, volume, limit, is_known)
     warnings = head.warnings + found.warnings
     warnings += check_contrast(tissues.csf, brain.peaks.grey, found.contrast)
-    if given is None:
-        source = "stripped" if found.is_stripped else "extracted"
-    else:
-        source, warnings = "mask", warnings + check_mask(given, head.spacing)
+    source = "mask" if given is not None else "stripped" if found.is_stripped else "extracted"
     return TissueResult(
         volume.with_array(labels),
         SEGMENTS,

@@ -10,7 +10,7 @@ from ..atlas.interior import fit_interior
 from ..atlas.space import VENTRICLES
 from ..core.volume import Box
 from ..imageops.resample import resize, shape_at
-from ..registration.sampling import sample
+from ..registration.sampling import sample_each
 
 _GRID = 1.8  # mm. Finer than the atlas's own, so that little more blur is added.
 _ANATOMY = (
@@ -63,6 +63,4 @@ def priors_for(fit: AtlasFit, spacing: np.ndarray, box: Box) -> Priors:
     """For a box of the scan's voxels."""
     fit, shape = fit_interior(fit), tuple(part.stop - part.start for part in box)
     places = fit.in_atlas(fit.in_box(spacing, box, shape_at(shape, spacing, _GRID)))
-    return Priors(
-        shape, places, *(sample(fit.atlas.probability(names), places) for names in _ANATOMY)
-    )
+    return Priors(shape, places, *sample_each(list(map(fit.atlas.probability, _ANATOMY)), places))
