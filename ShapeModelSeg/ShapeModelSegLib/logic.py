@@ -102,8 +102,9 @@ class ShapeModelSegLogic(SceneLogic):
         check_output_node(outputNode, self.scene)
         # Not "structures", under which `pickStructures` keeps its segments.
         image, mask = self._imageAndMask("anatomy", volumeNode, outputNode, maskNode, maskSegmentID)
+        brain = None if maskNode is None else mask  # Else it is only what a warped image covers.
         result = yield from computed(
-            lambda: segment_structures(image, parameters, brain_mask=mask, progress=progress)
+            lambda: segment_structures(image, parameters, brain_mask=brain, progress=progress)
         )
         return self._store(result, "anatomy", volumeNode, outputNode, image, parameters)
 

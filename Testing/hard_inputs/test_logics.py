@@ -19,7 +19,17 @@ from classicseg.mrml.segmentations import store_segments
 from classicseg.mrml.tables import table_columns
 from Testing.support import hard
 from Testing.support.host import bend, names
-from Testing.support.jobs import IMAGE, JOBS, QUICK, SEEDS, START, TRUTH, agreement, clean_result
+from Testing.support.jobs import (
+    IMAGE,
+    JOBS,
+    OF_HEADS,
+    QUICK,
+    SEEDS,
+    START,
+    TRUTH,
+    agreement,
+    clean_result,
+)
 from Testing.support.phantoms import oblique
 from Testing.support.shapes import coronal, mean_dice, trained
 
@@ -47,6 +57,7 @@ def call(host, name, volume, **options):
     methods = {
         "brain": robust.extractBrain,
         "tissues": robust.segmentTissues,
+        "structures": shape.segmentStructures,
         "classes": robust.findClasses,
         "objects": robust.findObjects,
         "denoise": watershed.denoise,
@@ -132,7 +143,7 @@ def test_refusals_name_their_cause_and_add_no_result(host, name, monkeypatch):
             Volume(np.pad(TRUTH, ((0, 200), (0, 200), (0, 200))))
         ),
     }
-    if name in ("brain", "tissues", "propagate"):
+    if name in (*OF_HEADS, "propagate"):
         volumes["only one slice"] = host.add_volume(Volume(IMAGE.array[:1]))
     monkeypatch.setattr(limits, "free_memory", lambda: 5e7)
     for message, volume in volumes.items():

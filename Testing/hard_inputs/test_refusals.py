@@ -16,7 +16,7 @@ from classicseg import Volume, write_volume
 from classicseg.core.limits import MAX_VOXELS
 from Testing.support import scans
 from Testing.support.dicom import write_series
-from Testing.support.jobs import IMAGE, JOBS, TRUTH, write_companions
+from Testing.support.jobs import IMAGE, JOBS, OF_HEADS, TRUTH, write_companions
 
 on_linux = pytest.mark.skipif(
     sys.platform != "linux", reason="needs Linux's limits and unnamed files"
@@ -119,7 +119,7 @@ def test_masks_seeds_and_references_that_are_empty_or_elsewhere(run, kind, messa
     write_companions(".", "grow")
     write_volume(IMAGE, "in.nrrd")
     write_volume(Volume(TRUTH * (kind == "apart"), np.eye(4) + 900 * np.eye(4, k=3)), "bad.nrrd")
-    for name in ("brain", "tissues", "classes", "objects", "watershed", "propagate", "grow"):
+    for name in (*OF_HEADS, "classes", "objects", "watershed", "propagate", "grow"):
         refused(run, f"{JOBS[name].line} in.nrrd --mask bad.nrrd -o out.nrrd", message)
     Path("cases.csv").write_text("image,labels\nin.nrrd,bad.nrrd\n")
     for line in (
@@ -136,9 +136,9 @@ def test_one_slice_and_pure_noise(run):
     write_volume(Volume(IMAGE.array[8:9]), "slice.nrrd")
     model = scans.REPOSITORY / "Testing" / "fixtures" / "model_1.npz"
     write_volume(Volume(np.random.default_rng(0).normal(100, 20, (40, 40, 40))), "noise.nrrd")
-    for name in ("brain", "tissues", "propagate"):
+    for name in (*OF_HEADS, "propagate"):
         refused(run, f"{JOBS[name].line} slice.nrrd -o out.nrrd", "only one slice")
-    for name in ("brain", "tissues"):
+    for name in OF_HEADS:
         refused(run, f"{name} noise.nrrd -o out.nrrd", "pure noise")
     Path("model.npz").write_bytes(model.read_bytes())
     refused(run, "shape fit slice.nrrd --model model.npz -o out.nrrd", "not found|one slice")

@@ -12,7 +12,7 @@ import tifffile
 from classicseg import Volume, read_segmentation, read_volume, write_segmentation, write_volume
 from Testing.support import hard, jobs
 from Testing.support.dicom import write_series
-from Testing.support.jobs import IMAGE, JOBS, QUICK, TRUTH, agreement, write_companions
+from Testing.support.jobs import IMAGE, JOBS, OF_HEADS, QUICK, TRUTH, agreement, write_companions
 from Testing.support.phantoms import dice
 from Testing.support.shapes import coronal, mean_dice
 
@@ -45,7 +45,7 @@ def test_storage_spikes_and_padding(run, name, change):
     assert found.same_grid(image) and agreement(name, found) >= 0.99
 
 
-@pytest.mark.parametrize("name", ["brain", "tissues"])
+@pytest.mark.parametrize("name", OF_HEADS)
 def test_storage_spikes_and_padding_together(run, name):
     image = hard.permuted(hard.padded(hard.spikes(hard.big_endian_uint16(JOBS[name].scan()))))
     assert agreement(name, segment(run, name, image.with_array(image.array - 1024))[0]) >= 0.99

@@ -35,6 +35,9 @@ def _primitives(image):
 JOBS = {
     "brain": Job("brain", scans.small_stripped, lambda v: classicseg.extract_brain(v).labels),
     "tissues": Job("tissues", scans.small_stripped, lambda v: classicseg.segment_tissues(v).labels),
+    "structures": Job(
+        "structures", scans.small_stripped, lambda v: classicseg.segment_structures(v).labels
+    ),
     "classes": Job("classes", lambda: IMAGE, lambda v: classicseg.find_classes(v).labels),
     "objects": Job("objects", lambda: NUCLEI, lambda v: classicseg.find_objects(v).labels),
     "denoise": Job("denoise", lambda: IMAGE, lambda v: classicseg.denoise(v).image),
@@ -55,7 +58,8 @@ JOBS = {
         lambda v: classicseg.fit_shape_model(v, trained(2).model).labels,
     ),
 }
-QUICK = [name for name in JOBS if name not in ("brain", "tissues")]
+OF_HEADS = ["brain", "tissues", "structures"]
+QUICK = [name for name in JOBS if name not in OF_HEADS]
 
 
 def write_companions(folder, name, turn=None):
@@ -75,6 +79,7 @@ def agreement(name, found):
     """With the clean scan's result, in world space: the lowest Dice of any label.
 
     Primitives and filtered images are judged by the objects that they give, as a threshold on them would.
+    Of the brain's structures it is the mean, as the smallest have a few dozen voxels here.
     """
     clean = clean_result(name)
     ours, theirs = labels_on_grid(found, clean), clean.array
@@ -82,7 +87,8 @@ def agreement(name, found):
         ours, theirs = (_objects_by_level(np.nan_to_num(one, posinf=0)) for one in (ours, theirs))
     elif name == "watershed":
         ours, theirs = _objects_by_vote(ours), _objects_by_vote(theirs)
-    return min(dice(ours == value, theirs == value) for value in np.unique(theirs[theirs > 0]))
+    scores = [dice(ours == value, theirs == value) for value in np.unique(theirs[theirs > 0])]
+    return np.mean(scores) if name == "structures" else min(scores)
 
 
 def _objects_by_level(array):
