@@ -10,6 +10,7 @@ from classicseg import (
     InputError,
     extract_brain,
     find_classes,
+    find_objects,
     fit_shape_model,
     grow_regions,
     propagate,
@@ -88,13 +89,21 @@ def hard_inputs():
             scores[name] = float(np.mean([dice(found == one, known == one) for one in values]))
         row(kind, **scores)
 
+    thick = changes["3 mm slices"](head)
+    row(
+        "propagate, against the ventricles that were drawn from",
+        clean=dice(clean["propagate"] > 0, ventricles),
+        thick=dice(labels_on_grid(propagate(thick, start).labels, head) > 0, ventricles),
+    )
+
     for path in sorted(DATA.glob("confocal/*.tif")):
-        stack, scores = read_volume(path, channel=0), {}
-        objects = find_classes(stack).labels.array == 2
-        for kind in ("stored otherwise", "spikes and NaN", "padded", "shaded by 40%"):
-            found = labels_on_grid(find_classes(changes[kind](stack)).labels, stack)
-            scores[kind] = dice(found == 2, objects)
-        row(f"classes of {path.stem}", **scores)
+        stack = read_volume(path, channel=0)
+        for name, method, least in (("classes", find_classes, 2), ("objects", find_objects, 1)):
+            objects, scores = method(stack).labels.array >= least, {}
+            for kind in ("stored otherwise", "spikes and NaN", "padded", "shaded by 40%"):
+                found = labels_on_grid(method(changes[kind](stack)).labels, stack)
+                scores[kind] = dice(found >= least, objects)
+            row(f"{name} of {path.stem}", **scores)
 
 
 SECTIONS = {section.__name__: section for section in (batch, hard_inputs)}

@@ -1,6 +1,7 @@
 """ClassicSeg and its peers on the same scans, one after the other, each in a process of its own.
 
-A row's ratio is its time over ClassicSeg's. Rows marked WE LOSE say on what.
+A row's ratio is its time over ClassicSeg's, with the range over the scans.
+Rows marked WE LOSE say on what.
 """
 
 import tempfile
@@ -17,7 +18,7 @@ from classicseg.imageops.planes import plane_of
 from classicseg.imageops.resample import labels_on_grid
 from Testing.benchmark import propagation, shape
 from Testing.benchmark.peers import DRAWN_PEERS
-from Testing.benchmark.tools import row, target, whole_process
+from Testing.benchmark.tools import HEADS, row, target, whole_process
 from Testing.support.phantoms import dice, drawn, rician
 from Testing.support.scans import DATA
 
@@ -60,6 +61,7 @@ def table(title, rows):
         name: {key: float(np.mean([one[key] for one in each])) for key in each[0]}
         for name, each in rows.items()
     }
+    times = {name: [one["seconds"] for one in each] for name, each in rows.items()}
     ours, ratios = next(iter(means.values())), {}
     for name, figures in means.items():
         ratios[name] = figures["seconds"] / ours["seconds"]
@@ -68,10 +70,11 @@ def table(title, rows):
             for key, value in figures.items()
             if (round(value, 3) - round(ours[key], 3)) * (-1 if key in LOWER_IS_BETTER else 1) > 0
         ]
+        each = np.divide(times[name], next(iter(times.values())))
         row(
             name,
             **figures,
-            ratio=f"{ratios[name]:.2f}",
+            ratio=f"{ratios[name]:.2f} ({min(each):.2f} to {max(each):.2f})",
             **({"WE_LOSE": ", ".join(lost)} if lost else {}),
         )
     return ratios
@@ -99,7 +102,8 @@ def versus_brain():
         for path in scans:
             truth = read_volume(str(path).replace("_T1.", ending))
             for name, each in rows.items():
-                command, repeats = (["brain"], 3) if name == "ClassicSeg" else (name, 1)
+                command = ["brain"] if name == "ClassicSeg" else name
+                repeats = 3 if name in ("ClassicSeg", "deepbet") else 1
                 found, costs = on_files(command, [path], truth, repeats)
                 each.append(score(found > 0, truth.array) | costs)
         ratios = table(title, rows)
@@ -112,29 +116,35 @@ def versus_brain():
 
 
 def versus_tissues():
-    """whole processes; both get the brain mask, but on Colin27 ClassicSeg finds its own"""
-    miccai = [DATA / "miccai2012" / f"1011_{kind}.nii.gz" for kind in ("SS", "SS", "classified")]
-    brainweb = [
-        DATA / "brainweb" / f"{name}.nii.gz" for name in ("t1_2mm_noisy", "mask_2mm", "labels_2mm")
-    ]
-    colin = [DATA / "heads" / f"colin27_{kind}.nii.gz" for kind in ("T1", "mask", "mask")]
+    """whole processes; both get the brain mask, but on raw heads ClassicSeg finds its own"""
+
+    def of(pattern, names, *kinds):
+        return [[DATA / f"{pattern.format(n, kind)}.nii.gz" for kind in kinds] for n in names]
+
+    miccai = of("miccai2012/{}_{}", shape.TESTING[:3], "SS", "SS", "classified")
+    brainweb = of("brainweb/{1}", [""], "t1_2mm_noisy", "mask_2mm", "labels_2mm")
+    raw = of("heads/{}_{}", HEADS, "T1", "mask", "mask")
     names = {1: "CSF", 2: "grey", 3: "white"}
-    for title, (image, brain, labels), values in (
-        ("MICCAI 1011", miccai, (2, 3)),
+    for title, cases, values in (
+        ("Three MICCAI brains", miccai, (2, 3)),
         ("Noisy BrainWeb", brainweb, (1, 2, 3)),
-        ("Colin27, which has no reference", colin, ()),
+        ("Three raw heads, which have no reference", raw, ()),
     ):
-        truth, rows = read_volume(labels), {}
-        with tempfile.TemporaryDirectory() as folder:
-            mask = Path(folder) / "mask.nii.gz"
-            write_volume(truth.with_array(read_volume(brain).array > 0), mask)
-            ours = ["tissues", "--mask", mask] if values else ["tissues"]
-            runs = {"ClassicSeg": on_files(ours, [image], truth, 3)}
-            runs |= {name: on_files(name, [image, mask], truth) for name in installed("atropos")}
-        for name, (found, costs) in runs.items():
-            rows[name] = [{names[n]: dice(found == n, truth.array == n) for n in values} | costs]
+        rows = defaultdict(list)
+        for image, brain, labels in cases:
+            truth = read_volume(labels)
+            with tempfile.TemporaryDirectory() as folder:
+                mask = Path(folder) / "mask.nii.gz"
+                write_volume(truth.with_array(read_volume(brain).array > 0), mask)
+                ours = ["tissues", "--mask", mask] if values else ["tissues"]
+                runs = {"ClassicSeg": on_files(ours, [image], truth, 3)}
+                for name in installed("atropos"):
+                    runs[name] = on_files(name, [image, mask], truth)
+            for name, (found, costs) in runs.items():
+                scores = {names[n]: dice(found == n, truth.array == n) for n in values}
+                rows[name].append(scores | costs)
         ratios = table(title, rows)
-    target("Peak GB", rows["ClassicSeg"][0]["peak_GB"], at_most=1.5)
+    target("Peak GB", max(one["peak_GB"] for one in rows["ClassicSeg"]), at_most=1.5)
     if "atropos" in ratios:
         target("Times faster than N4 + Atropos", ratios["atropos"], at_least=10)
 
@@ -146,23 +156,22 @@ def head_arrays(name):
 
 
 def versus_watershed():
-    """the call alone, on Colin27; Dice is that of the brain, made of the best choice of basins"""
-    arrays, brain = head_arrays("colin27")
-
-    def figures(name):
-        basins, costs = on_arrays(name, **arrays)
-        basins = basins.astype(np.intp)
-        chosen = 2 * np.bincount(basins.ravel(), brain.ravel()) > np.bincount(basins.ravel())
-        row(name, basins=len(chosen) - 1)
-        return [{"Dice": dice(chosen[basins], brain)} | costs]
-
-    peers = {name: figures(name) for name in installed("diplib", "scikit_image")}
-    ratios = table("The watershed of one relief", {"ClassicSeg": figures("our_watershed")} | peers)
-    whole = figures("our_primitives")
+    """the call alone, on three heads; Dice is that of the brain, made of the best choice of basins"""
+    rows = defaultdict(list)
+    for head in HEADS:
+        arrays, brain = head_arrays(head)
+        for name in ("our_watershed", *installed("diplib", "scikit_image"), "our_primitives"):
+            basins, costs = on_arrays(name, **arrays)
+            basins = basins.astype(np.intp)
+            chosen = 2 * np.bincount(basins.ravel(), brain.ravel()) > np.bincount(basins.ravel())
+            row(f"{head}, {name}", basins=len(chosen) - 1)
+            rows[name].append({"Dice": dice(chosen[basins], brain)} | costs)
+    bare, whole, peers = rows.pop("our_watershed"), rows.pop("our_primitives"), dict(rows)
+    ratios = table("The watershed of one relief", {"ClassicSeg": bare} | peers)
     shares = table(
         "Denoising, watershed and merging, beside bare watersheds", {"ClassicSeg": whole} | peers
     )
-    target("Peak GB", whole[0]["peak_GB"], at_most=2)
+    target("Peak GB", max(one["peak_GB"] for one in whole), at_most=2)
     if len(peers) == 2:
         target("Times faster than DIPlib", ratios["diplib"], at_least=3)
         target("Share of scikit-image's time", 1 / shares["scikit_image"], at_most=0.75)
@@ -170,7 +179,7 @@ def versus_watershed():
 
 def versus_growing():
     """the call alone; the brain from seeds 10 mm inside and outside it; ITK is handed its gradient"""
-    for head in ("colin27", "uih"):
+    for head in HEADS:
         arrays, brain = head_arrays(head)
         thick = (erode(brain, 10, 1) + 2 * ~dilate(brain, 10, 1)).astype(np.uint8)
         for kind, seeds in (("three slices", drawn(thick, range(3))), ("thick", thick)):
@@ -183,19 +192,22 @@ def versus_growing():
 
 
 def versus_denoising():
-    """the call alone, on the 1 mm BrainWeb with 9% noise; ITK's best of three conductances"""
-    clean = read_volume(DATA / "brainweb" / "t1_1mm_pn0_rf20.nii.gz")
-    arrays = {"image": rician(clean.array, 1.45 * 9), "matrix": clean.ijk_to_ras}
+    """the call alone, on the 1 mm BrainWeb and Colin27 with 9% noise; ITK's best of three conductances"""
 
-    def figures(name, conductance=0):
-        found, costs = on_arrays(name, conductance=conductance, **arrays)
+    def figures(clean, name, conductance=0):
+        noisy = rician(clean.array, 1.45 * 9)
+        found, costs = on_arrays(
+            name, conductance=conductance, image=noisy, matrix=clean.ijk_to_ras
+        )
         return {"error": np.sqrt(np.mean(np.square(found - clean.array)[clean.array > 20]))} | costs
 
-    best = min((figures("itk_diffusion", n) for n in (1, 2, 3)), key=lambda one: one["error"])
-    table(
-        "Root mean square error",
-        {"ClassicSeg": [figures("our_denoising")], "itk_diffusion": [best]},
-    )
+    rows = defaultdict(list)
+    for path in ("brainweb/t1_1mm_pn0_rf20.nii.gz", "heads/colin27_T1.nii.gz"):
+        clean = read_volume(DATA / path)
+        rows["ClassicSeg"].append(figures(clean, "our_denoising"))
+        tried = (figures(clean, "itk_diffusion", conductance) for conductance in (1, 2, 3))
+        rows["itk_diffusion"].append(min(tried, key=lambda one: one["error"]))
+    table("Root mean square error", rows)
 
 
 def versus_drawn():
@@ -247,20 +259,18 @@ def versus_grow_cut():
 
 
 def versus_vote():
-    """whole processes; ten deep structures of one test scan, from the same eight labelled scans"""
-    image, labels = shape.files(shape.TESTING[0])
-    truth, atlases = read_volume(labels), [p for n in shape.TRAINING for p in shape.files(n)]
-    with tempfile.TemporaryDirectory() as folder:
-        write_shape_model(shape.trained()[0], model := Path(folder) / "model.npz")
-        runs = {"ClassicSeg": on_files(["shape", "fit", "--model", model], [image], truth, 3)}
-    runs |= {name: on_files(name, [image, *atlases], truth) for name in installed("vote")}
-    rows = {
-        name: [
-            {"Dice": np.mean([dice(found == n, truth.array == n) for n in shape.VALUES])} | costs
-        ]
-        for name, (found, costs) in runs.items()
-    }
-    if "vote" in (ratios := table(f"MICCAI {shape.TESTING[0]}", rows)):
+    """whole processes; ten deep structures of two test scans, from the same eight labelled scans"""
+    rows, atlases = defaultdict(list), [p for n in shape.TRAINING for p in shape.files(n)]
+    for image, labels in map(shape.files, (shape.TESTING[0], shape.TESTING[-1])):
+        truth = read_volume(labels)
+        with tempfile.TemporaryDirectory() as folder:
+            write_shape_model(shape.trained()[0], model := Path(folder) / "model.npz")
+            runs = {"ClassicSeg": on_files(["shape", "fit", "--model", model], [image], truth, 3)}
+        runs |= {name: on_files(name, [image, *atlases], truth) for name in installed("vote")}
+        for name, (found, costs) in runs.items():
+            overlap = np.mean([dice(found == n, truth.array == n) for n in shape.VALUES])
+            rows[name].append({"Dice": overlap} | costs)
+    if "vote" in (ratios := table("Two MICCAI brains", rows)):
         target("Times faster than the vote", ratios["vote"], at_least=50)
 
 

@@ -14,7 +14,7 @@ from classicseg.structures import deep, segment
 from classicseg.structures.model import structure_model
 from classicseg.structures.names import VALUES
 from classicseg.tissues import priors
-from Testing.benchmark.tools import row, target, whole_process
+from Testing.benchmark.tools import HEADS, row, target, whole_process
 from Testing.support import heads
 from Testing.support.phantoms import dice
 from Testing.support.scans import DATA
@@ -172,9 +172,10 @@ def structure_cost():
                 "-o",
                 Path(folder) / "a.nii.gz",
             )
-            for name in ("colin27", "studyforrest", "uih")
+            for name in HEADS
         ]
-    target("Most seconds", np.max(costs, axis=0)[0], at_most=10)
+    row("seconds", each=np.round(costs, 1)[:, 0])
+    target("Most seconds", np.max(costs, axis=0)[0], at_most=5)
     target("Most GB", np.max(costs, axis=0)[1], at_most=1.5)
 
 

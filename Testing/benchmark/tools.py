@@ -8,6 +8,9 @@ import timeit
 
 from Testing.support.scans import REPOSITORY
 
+HEADS = ("colin27", "studyforrest", "uih")
+"""The raw heads near 1 mm on which things are timed."""
+
 
 def row(name, **figures):
     cells = (

@@ -1,5 +1,6 @@
 """WatershedSeg's figures."""
 
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -12,7 +13,7 @@ from classicseg import (
     propagate,
     read_volume,
 )
-from Testing.benchmark.tools import row, seconds, target
+from Testing.benchmark.tools import HEADS, row, seconds, target
 from Testing.support import scans
 from Testing.support.phantoms import dice, drawn, water_phantom
 from Testing.support.scans import DATA
@@ -135,11 +136,13 @@ def cerebellum():
 
 
 def interaction():
-    """on the 1 mm Colin27 head"""
+    """Prepare on three 1 mm heads, and the rest on Colin27"""
+    for name in HEADS:
+        scan = read_volume(DATA / "heads" / f"{name}_T1.nii.gz")
+        target(f"Prepare of {name}, s", seconds(partial(Session.prepare, scan)), at_most=2.5)
     head = scans.head()
     brain = extract_brain(head).labels.array > 0
     session = Session.prepare(head)
-    target("Prepare, s", seconds(lambda: Session.prepare(head)), at_most=2.5)
     session.paint(head.with_array(drawn(brain, [SAGITTAL])))
     target(
         "Step of a whole-brain outline, ms", 1000 * seconds(lambda: session.step(1), 9), at_most=100
