@@ -97,10 +97,13 @@ def skull_strip(application):
 
 
 def nuclei(application):
-    application.load_volume(fading_nuclei()[0], "Nuclei phantom")
+    stack, centres = fading_nuclei()
+    application.load_volume(stack, "Nuclei phantom")
     panel = application.open_panel("RobustSeg")
     user.click(panel.ui.objectsButton)
     user.apply(panel)
+    for view in (application.red, application.green, application.yellow):
+        view.node.JumpSliceByOffsetting(*stack.to_ras(centres[5]).tolist())
     user.click(panel.result.show3DButton)
 
 
