@@ -201,6 +201,11 @@ def test_examples_are_drawn_from_a_labelled_scan():
     )
 
 
+def test_training_refuses_a_bad_output_before_it_reads_a_scan(tmp_path, capsys):
+    assert train.main(["absent_T1.nii", "-o", str(tmp_path / "nowhere" / "weights.json")]) == 2
+    assert "output folder" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("index", [21, 22, 23])
 def test_a_slice_drawn_on_a_finer_grid_is_not_lost_between_thick_ones(index):
     thick = regridded(noisy(60 * BALL), (15, 30, 30))

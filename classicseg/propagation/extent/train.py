@@ -13,6 +13,7 @@ from ...core.errors import ClassicSegError
 from ...imageops.resample import labels_on_grid
 from ...io import read_volume
 from ...io.whole import write_text
+from ...io.write import check_output
 from .cues import Cues
 from .deciding import Model, Weights, decided
 from .examples import Example, examples_in
@@ -100,6 +101,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     rng = np.random.default_rng(0)
     examples: list[Example] = []
     try:
+        check_output(options.output, endings=[".json"])
         for path in options.scans:
             scan = read_volume(path)
             labels = read_volume(path.with_name(path.name.replace("_T1", "_labels")))
