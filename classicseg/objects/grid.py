@@ -6,6 +6,7 @@ import numpy as np
 
 from ..imageops.estimators import NORMAL_SCALE
 from ..imageops.intensity import subsampled
+from ..imageops.morphology import pairs
 from ..imageops.resample import resize
 from ..imageops.separable import gaussian, weighted
 
@@ -63,10 +64,14 @@ def white_noise(array: np.ndarray) -> float:
     across, *others = np.argsort(array.shape, kind="stable")
     steps = array.take(np.arange(0, array.shape[across], 1 + array.size // (4 * SAMPLE)), across)
     axes = [axis for axis in others if array.shape[axis] > 1]
+    is_even = np.ones(steps.shape, bool)
     for axis in axes:
+        near, far = pairs(axis)
+        is_even = is_even[near] & is_even[far] & (steps[near] == steps[far])
         steps = np.diff(steps, axis=axis)
-    steps = np.abs(subsampled(steps, SAMPLE))
+    steps, is_even = np.abs(subsampled(steps, SAMPLE)), subsampled(is_even, SAMPLE)
     # A zeroed or saturated part says nothing of the noise, unless there is hardly anything else.
-    if np.count_nonzero(steps) > steps.size / 10:
-        steps = steps[steps > 0]
+    # A step that is 0 by chance, as with few grey levels, does count: rescaling would round it off 0.
+    if np.mean(is_even) < 0.9:
+        steps = steps[~is_even]
     return NORMAL_SCALE * float(np.median(steps)) / float(np.sqrt(2 ** len(axes)))
