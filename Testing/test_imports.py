@@ -37,7 +37,7 @@ MAY_IMPORT = {
     "atlas": BASE | {"registration", "io"},
     "brain": BASE | {"atlas", "registration"},
     "tissues": BASE | {"brain", "atlas", "registration"},
-    "structures": BASE | {"tissues", "brain", "atlas", "io"},
+    "structures": BASE | {"tissues", "brain", "atlas", "registration", "io"},
     "denoising": BASE,
     "watershed": BASE | {"denoising"},
     "propagation": BASE | {"watershed", "io"},
