@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..imageops.estimators import NORMAL_SCALE
 from ..imageops.intensity import subsampled
 from ..imageops.morphology import pairs
 from ..imageops.resample import resize
@@ -13,6 +12,7 @@ from ..imageops.separable import gaussian, weighted
 SAMPLE = 1 << 17
 """Voxels that are enough for a percentile."""
 
+_MIDDLE_HALF = 0.693  # The interquartile mean of a standard normal's absolute value
 _TRUNCATE = 3.0  # Standard deviations
 
 
@@ -74,4 +74,6 @@ def white_noise(array: np.ndarray) -> float:
     # A step that is 0 by chance, as with few grey levels, does count: rescaling would round it off 0.
     if np.mean(is_even) < 0.9:
         steps = steps[~is_even]
-    return NORMAL_SCALE * float(np.median(steps)) / float(np.sqrt(2 ** len(axes)))
+    # With few grey levels, a median would jump from one to the next.
+    middle = np.sort(steps)[steps.size // 4 : steps.size - steps.size // 4]
+    return float(middle.mean() / _MIDDLE_HALF / np.sqrt(2 ** len(axes)))
