@@ -12,9 +12,9 @@ MAX_VOXELS = 1 << 30
 """Above a 0.5 mm head (134 million) and a 1024x1024x300 stack (315 million)."""
 
 BYTES_PER_VOXEL = {
-    "brain": 18,
-    "tissues": 46,
-    "structures": 46,
+    "brain": 22,
+    "tissues": 50,
+    "structures": 52,
     "classes": 15,
     "objects": 28,
     "denoise": 25,
