@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.threads import in_threads
 from ..registration.mixture import affine_step, moved
-from ..registration.sampling import affine, apply, rotation, sample
+from ..registration.sampling import affine, apply, rotation, sample_each
 from .likelihood import evidence_for, learned
 from .silhouette import Silhouette
 from .space import BRAIN_CENTRE, ROUGH_VOXEL, Tissue, every_fourth, index_to_mm
@@ -208,10 +208,11 @@ class _Refiner:
         for gain in gains:
             index = moved(np.linalg.inv(pose @ index_to_mm(scan.spacing)), self._places).T
             seen = ((index > -0.5) & (index < np.array(scan.image.shape) - 0.5)).all(axis=1)
-            levels, solid = sample(scan.image, index), sample(scan.solid, index)[:, None]
-            inside = seen & (solid[:, 0] > 0.5)
+            levels, solid = sample_each([scan.image, scan.solid], index)
+            inside = seen & (solid > 0.5)
             if np.count_nonzero(inside) < _FEWEST_POINTS:
                 return pose, -np.inf
+            solid = solid[:, None]
             table = learned(self._rows[inside, 0] * self._inside, levels[inside], table)
             evidence = (
                 solid * evidence_for(table, levels) * self._inside + (1 - solid) * self._outside

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from ..brain.extract import extract_brain
 from ..brain.finding import load_atlas
-from ..brain.parameters import BrainParameters
+from ..brain.parameters import BrainParameters, HeadParameters
 from ..core.parameters import Parameters
 from ..core.segments import Segmentation
 from ..objects.find import find_objects
@@ -22,7 +23,7 @@ class Method:
     """`mask` is the argument of `function` that takes a case's mask, or empty.
 
     `counts` is whether the labels are only numbered, so that they cannot be compared between cases.
-    `load` reads what the method will need first, which can be done while the image is read.
+    `load` reads what the method will need first with some settings, as while the image is read.
     """
 
     summary: str
@@ -30,7 +31,7 @@ class Method:
     function: Callable[..., Segmentation]
     mask: str
     counts: bool = False
-    load: Callable[[], object] = lambda: None
+    load: Callable[[Any], object] = lambda settings: None
 
 
 METHODS = {
@@ -55,7 +56,7 @@ METHODS = {
         StructureParameters,
         segment_structures,
         "brain_mask",
-        load=load_atlas,
+        load=lambda settings: load_atlas(HeadParameters()),
     ),
     "classes": Method(
         "Intensity classes of any stack, their number found automatically",

@@ -21,16 +21,15 @@ from .prepare import Head, prepare_head
 from .stripped import looks_stripped
 
 
-def load_atlas() -> None:
-    """With the table that a fit reads first."""
-    _ = head_atlas().rough_priors
+def load_atlas(parameters: HeadParameters) -> None:
+    """With the table that a fit reads first, unless the settings leave the atlas out."""
+    if parameters.algorithm != "mangin":
+        _ = head_atlas().rough_priors
 
 
 def prepared(volume: Volume, parameters: HeadParameters, keep: np.ndarray | None = None) -> Head:
     """`prepare_head`, with the atlas loaded on another thread meanwhile."""
-    if parameters.algorithm == "mangin":
-        return prepare_head(volume, keep)
-    return together(lambda: prepare_head(volume, keep), load_atlas)[0]
+    return together(lambda: prepare_head(volume, keep), lambda: load_atlas(parameters))[0]
 
 
 def find_brain(

@@ -37,7 +37,7 @@ def add_commands(commands: Commands) -> None:
 
 def _segment(method: Method, options: argparse.Namespace) -> None:
     settings = settings_from(options, method.kind)
-    image, mask = together(lambda: read_inputs(options), method.load)[0]
+    image, mask = together(lambda: read_inputs(options), lambda: method.load(settings))[0]
     with progress_bar(options) as progress:
         result = method.function(image, settings, progress=progress, **{method.mask: mask})
     finish(options, image, result)

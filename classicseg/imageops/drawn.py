@@ -12,23 +12,26 @@ _TIP_GAPS = 2
 
 def drawn_on_grid(drawn: Volume, grid: Volume, what: str) -> np.ndarray:
     """`start_on_grid`, but slices drawn on a finer grid are not lost between the image's thicker ones."""
-    if drawn.same_grid(grid):
-        return start_on_grid(drawn, grid, what)
-    labels = as_labels(drawn.array, what)
-    counts = np.abs(np.linalg.solve(drawn.index_to_ras, grid.index_to_ras)[:3, :3]).max(axis=1)
-    counts = np.rint(counts).astype(int)
-    keys = drawn_slices(labels > 0) if counts.max() > 1 and labels.any() else []
-    thick = labels.copy()
-    for axis, count in enumerate(counts.tolist()):
+    steps = np.linalg.solve(drawn.index_to_ras, grid.index_to_ras)[:3, :3]
+    counts = np.rint(np.abs(steps).max(axis=1)).astype(int).tolist()
+    if max(counts) > 1 and (labels := as_labels(drawn.array, what)).any():
+        drawn = drawn.with_array(_thickened(labels, counts))
+    return start_on_grid(drawn, grid, what)
+
+
+def _thickened(labels: np.ndarray, counts: list[int]) -> np.ndarray:
+    """Each run of drawn slices is made at least as many slices thick as its axis's count."""
+    keys, thick = drawn_slices(labels > 0), labels.copy()
+    for axis, count in enumerate(counts):
         indices = np.sort([index for other, index in keys if other == axis]).astype(int)
-        for run in np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1):
-            if 0 < len(run) < count:
-                first = run[0] - (count - len(run) + 1) // 2
-                for index in range(max(first, 0), min(first + count, labels.shape[axis])):
-                    plane = thick[plane_of((axis, index))]
-                    nearest = labels[plane_of((axis, int(np.clip(index, run[0], run[-1]))))]
-                    np.copyto(plane, nearest, where=plane == 0)
-    return start_on_grid(drawn.with_array(thick), grid, what)
+        runs = np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)
+        for run in (one for one in runs if 0 < len(one) < count):
+            first = run[0] - (count - len(run) + 1) // 2
+            for index in range(max(first, 0), min(first + count, labels.shape[axis])):
+                plane = thick[plane_of((axis, index))]
+                nearest = labels[plane_of((axis, int(np.clip(index, run[0], run[-1]))))]
+                np.copyto(plane, nearest, where=plane == 0)
+    return thick
 
 
 def drawn_slices(painted: np.ndarray) -> list[SliceKey]:

@@ -78,8 +78,7 @@ class Marks:
     def declare_drawn(self, edit: Edit, value: int, keys: list[SliceKey]) -> None:
         """In these slices the structure is what the user gave it, and nothing more."""
         for key in keys:
-            guessed = (self.labels[plane_of(key)] == value) & ~self.held[plane_of(key)]
-            edit.assign(self.labels, self.voxels_in(key, guessed), 0)
+            edit.assign(self.labels, self.voxels_in(key, self._guessed(value, key)), 0)
         self.drawn[value] = self.drawn.get(value, frozenset()) | set(keys)
 
     def newly_drawn(self, value: int, voxels: np.ndarray) -> list[SliceKey]:
@@ -88,8 +87,7 @@ class Marks:
             return []
         added = np.zeros(self.labels.shape, bool)
         added.ravel()[voxels] = True
-        guessed = self._guessed(value)
-        return [key for key in drawn_slices(added) if not guessed[plane_of(key)].any()]
+        return [key for key in drawn_slices(added) if not self._guessed(value, key).any()]
 
     def clear_beyond(self, edit: Edit, value: int, end: SliceKey, direction: int) -> None:
         """Take away what an earlier propagation left beyond the structure's end."""
@@ -104,5 +102,7 @@ class Marks:
         index.insert(*key)
         return np.ravel_multi_index(tuple(index), self.labels.shape)
 
-    def _guessed(self, value: int) -> np.ndarray:
-        return (self.labels == value) & ~self.held
+    def _guessed(self, value: int, key: SliceKey | None = None) -> np.ndarray:
+        """What propagation gave the structure, in one slice or in all."""
+        where = () if key is None else plane_of(key)
+        return (self.labels[where] == value) & ~self.held[where]

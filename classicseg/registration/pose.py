@@ -16,7 +16,7 @@ from ..core.progress import Progress, silent
 from ..core.threads import in_threads
 from ..core.volume import corner_voxels
 from .intensities import correlation, local_contrast
-from .sampling import Image, affine, apply, blur, grid_under, lattice, rotation, sample
+from .sampling import Image, affine, apply, blur, grid_under, lattice, rotation, sample, sample_each
 
 # Values with no source named are empirical, on the MICCAI and IXI scans of docs/benchmark.md.
 LEAST_WEIGHT = 0.05  # Template voxels that count for less are left out.
@@ -120,7 +120,7 @@ def refine(template: Template, contrast: Image, pose: np.ndarray) -> tuple[np.nd
             gain = np.sqrt(
                 np.average(found**2, weights=weight) / np.average(target**2, weights=weight)
             )
-            slope = np.column_stack([sample(part, where) for part in slopes]) @ to_index[:-1, :-1]
+            slope = np.column_stack(list(sample_each(slopes, where))) @ to_index[:-1, :-1]
             jacobian = (slope[:, :, None] * basis[:, None, :]).reshape(len(points), -1)
             normal = (jacobian * weight[:, None]).T @ jacobian
             excess = np.column_stack(

@@ -9,7 +9,7 @@ from ...core.volume import bounding_box, uncrop
 from ...imageops.components import Components
 from ...imageops.drawn import drawn_slices
 from ...imageops.morphology import dilate, erode
-from ...imageops.planes import plane_of
+from ...imageops.planes import plane_of, sides
 from ...watershed.primitives import Primitives
 from ..appearance import Appearance
 from ..plane import Plane, voxels_per_side
@@ -62,7 +62,7 @@ def thresholded(drawing: Drawing, appearance: Appearance) -> np.ndarray | None:
 
 
 def touches_a_face(mask: np.ndarray) -> bool:
-    return any(mask.take([0, -1], axis).any() for axis in range(3))
+    return any(side.any() for side in sides(mask))
 
 
 def _joined(mask: np.ndarray, seeds: np.ndarray) -> np.ndarray:
